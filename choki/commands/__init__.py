@@ -1,0 +1,1 @@
+"""One module for each `choki` command; each has a function named `command`."""

@@ -1,0 +1,58 @@
+"""The decision: a controller proposes, and the gate has the last word."""
+
+from collections.abc import Sequence
+
+from controller_core.controllers import controller_named
+from controller_core.decision import Case, Decision, Learned, Model, Proposal, Reason, SolveStatus
+from controller_core.records import History
+from controller_core.safety.gate import gate
+from controller_core.safety.on_board import carbs_on_board_g, insulin_on_board_u
+from controller_core.therapy import Therapy
+
+
+def decide(history: History, therapy: Therapy, model: Model | None, now_s: float) -> Decision:
+    """The basal command for `now_s`. Equal inputs give equal decisions."""
+    return decide_many([Case(history, therapy, model, now_s)])[0]
+
+
+def decide_many(cases: Sequence[Case]) -> list[Decision]:
+    """`decide` for many people at once, with the same results."""
+    return [conclude(case, proposal) for case, proposal in zip(cases, propose_many(cases), strict=True)]
+
+
+def propose_many(cases: Sequence[Case]) -> list[Proposal]:
+    """Each therapy's controller on its case, before the gate. A controller that raises gives `ERROR`."""
+    proposals: dict[int, Proposal] = {}
+    for name in {case.therapy.controller for case in cases}:
+        indices = [index for index, case in enumerate(cases) if case.therapy.controller == name]
+        proposals.update(zip(indices, _propose(name, [cases[index] for index in indices]), strict=True))
+    return [proposals[index] for index in range(len(cases))]
+
+
+def _propose(name: str, cases: Sequence[Case]) -> list[Proposal]:
+    try:
+        return controller_named(name).propose_many(cases)
+    except Exception as error:
+        if len(cases) > 1:  # one person's fault must not take the others with it
+            return [_propose(name, [case])[0] for case in cases]
+        reason = Reason("controller_error", f"The {name} controller raised {type(error).__name__}: {error}")
+        return [Proposal(SolveStatus.ERROR, reasons=(reason,))]
+
+
+def conclude(case: Case, proposal: Proposal) -> Decision:
+    """The gate on a proposal. It needs no JAX, so it also answers when a solver hangs."""
+    history, therapy, _, now_s = case
+    on_board_u = insulin_on_board_u(history, therapy, now_s)
+    command = gate(proposal, history, therapy, now_s, on_board_u)
+    return Decision(now_s, command, proposal, on_board_u, carbs_on_board_g(history, now_s))
+
+
+def learn(history: History, therapy: Therapy, model: Model | None, now_s: float) -> Learned:
+    """Learns from the history up to `now_s`. `model` is the one in use, and stays unless it is matched."""
+    return controller_named(therapy.controller).learn(Case(history, therapy, model, now_s))
+
+
+def warm_up(controllers: Sequence[str] = ("adaptive",)) -> None:
+    """Compiles what `decide` needs, so that the first decision is as quick as the rest."""
+    for name in controllers:
+        controller_named(name).warm_up()

@@ -1,0 +1,1 @@
+"""The MPC cost and the solvers."""

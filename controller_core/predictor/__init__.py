@@ -1,0 +1,1 @@
+"""Forecasts: the physiological prior, CHoKI, and learning both from history."""

@@ -1,0 +1,103 @@
+"""What is known about a person, as columns.
+
+Times are epoch seconds. Rows are sorted by time and then by the other columns, so the order in which
+records arrived cannot matter. `from_rows` sorts; whoever builds the columns directly keeps that order.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller_core.therapy import Therapy
+
+Floats = NDArray[np.float64]
+OverrideKind = Literal["exercise", "target", "suspend"]
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    time_s: Floats
+
+    @classmethod
+    def from_rows(cls, rows: Iterable[Sequence[float]] = ()) -> Self:
+        table = np.array([tuple(row) for row in rows], dtype=np.float64).reshape(-1, len(fields(cls)))
+        return cls(*np.ascontiguousarray(table[np.lexsort(table.T[::-1])].T))
+
+    def rows(self) -> list[tuple[float, ...]]:
+        return list(zip(*(column.tolist() for column in vars(self).values()), strict=True))
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __getitem__(self, index: slice | NDArray[np.bool_]) -> Self:
+        return type(self)(*[column[index] for column in vars(self).values()])
+
+    def between(self, start_s: float, end_s: float) -> Self:
+        """The rows from `start_s` to `end_s`, both included."""
+        return self[self.time_s.searchsorted(start_s) : self.time_s.searchsorted(end_s, "right")]
+
+
+@dataclass(frozen=True, eq=False)
+class Readings(Columns):
+    """Sensor values as they came, in mg/dL. `controller_core.readings.usable` drops codes and repeats."""
+
+    glucose_mg_dl: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Meals(Columns):
+    carbs_g: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Boluses(Columns):
+    units: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class TempBasals(Columns):
+    """Rates that replace the schedule for a while: deliveries that ran, or commands that were issued."""
+
+    rate_u_per_h: Floats
+    duration_min: Floats
+
+
+@dataclass(frozen=True)
+class Override:
+    kind: OverrideKind
+    start_s: float
+    end_s: float
+    target_mg_dl: float | None = None
+
+
+@dataclass(frozen=True)
+class PastTherapy:
+    """Settings that were in force until `until_s`; they say which schedule the pump ran back then."""
+
+    until_s: float
+    therapy: Therapy
+
+
+_NO_READINGS, _NO_MEALS, _NO_BOLUSES = Readings.from_rows(), Meals.from_rows(), Boluses.from_rows()
+_NO_BASALS = TempBasals.from_rows()
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """`commands` holds every command issued, confirmed or not. Overrides and therapies are oldest first."""
+
+    readings: Readings = _NO_READINGS
+    meals: Meals = _NO_MEALS
+    boluses: Boluses = _NO_BOLUSES
+    deliveries: TempBasals = _NO_BASALS
+    commands: TempBasals = _NO_BASALS
+    overrides: tuple[Override, ...] = ()
+    past_therapies: tuple[PastTherapy, ...] = ()
+
+    def override_at(self, time_s: float) -> Override | None:
+        """The override in force. A later one ends an earlier one."""
+        begun = [override for override in self.overrides if override.start_s <= time_s]
+        return begun[-1] if begun and time_s < begun[-1].end_s else None

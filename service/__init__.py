@@ -1,0 +1,1 @@
+"""The HTTP service: routes, the decision cycle and the store."""

@@ -1,0 +1,1 @@
+"""Virtual trials: scenarios, plants, outcomes and reports."""
