@@ -18,6 +18,8 @@ LOOK_BACK_S = 120 * 60.0
 LOW_MG_DL = 70.0
 LOW_AHEAD_S = 20 * 60.0
 
+JITTER_S = 30.0
+
 # A five-minute sensor may miss one reading, but not two.
 STALE_S = 12 * 60.0
 
@@ -65,6 +67,13 @@ def slopes_mg_dl_per_min(trace: Trace) -> list[float]:
     return slopes
 
 
+def projected_mg_dl(trace: Trace, now_s: float) -> float:
+    age_s = min(max(now_s - trace.time_s[-1], 0.0), STALE_S)
+    return (
+        trace.glucose_mg_dl[-1] + min(slopes_mg_dl_per_min(trace), default=0.0) * (age_s + LOW_AHEAD_S) / 60
+    )
+
+
 def low(trace: Trace, now_s: float) -> Reason | None:
     """Glucose is low, or its trend gets there soon. The caller judges the age of the reading."""
     times, glucose = trace
@@ -76,8 +85,7 @@ def low(trace: Trace, now_s: float) -> Reason | None:
         level = "39 mg/dL or less" if lowest == limits.SENSOR_LOW_MG_DL else f"{int(lowest)} mg/dL"
         return Reason("low", f"Glucose is {level}, under {LOW_MG_DL:g}.", {"glucose_mg_dl": lowest})
     slope = min(slopes_mg_dl_per_min(trace), default=0.0)
-    age_s = min(max(now_s - times[-1], 0.0), STALE_S)
-    projected = glucose[-1] + slope * (age_s + LOW_AHEAD_S) / 60
+    projected = projected_mg_dl(trace, now_s)
     if slope < 0 and projected <= LOW_MG_DL:
         message = (
             f"Glucose is {glucose[-1]:.0f} mg/dL and falls {-slope:.1f} a minute, "
