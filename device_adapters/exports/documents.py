@@ -1,0 +1,103 @@
+"""JSON, one document at a time: an array, one on each line, or arrays under names such as `entries`."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, TextIO
+
+import ijson
+
+from controller_core.errors import InvalidInput
+from device_adapters.exports.found import MAX_RECORDS
+from device_adapters.exports.sources import Source
+from device_adapters.exports.text import encodings, open_text
+
+# Only one document is in memory at a time, so these bound the memory that a file can take.
+MAX_DOCUMENT_MB = 5
+MAX_DEPTH = 64
+_LISTS = {"entries", "treatments", "profile", "profiles", "devicestatus", "result", "data"}
+_START = re.compile(r'[\s\ufeff]*(\[\s*([\[\]{]|$)|\{\s*["}])')
+_NAN = re.compile(r"\bNaN\b")
+_BLOCK_CHARACTERS = 65536
+
+
+def is_json(head: bytes) -> bool:
+    return _START.match(head.decode(next(encodings(head)), "replace")) is not None
+
+
+def documents(source: Source, head: bytes) -> Iterator[dict[str, Any]]:
+    """Raises `InvalidInput` at the first fault in the syntax: what follows it cannot be trusted."""
+    count = 0
+    with open_text(source, next(encodings(head))) as file:
+        feed = _Feed(file, source.name)
+        try:
+            for count, document in enumerate(_objects(feed), 1):
+                if count > 2 * MAX_RECORDS:
+                    raise InvalidInput(
+                        source.name, f"is too long: the limit is {2 * MAX_RECORDS:,} documents"
+                    )
+                feed.unused = 0
+                yield document
+        except (ijson.JSONError, UnicodeError) as error:
+            cause = str(error).partition("\n")[0].partition("\\n")[0][:80]
+            problem = f"is not valid JSON after document {count:,} ({cause}); download it again"
+            raise InvalidInput(source.name, problem) from None
+
+
+class _Feed:
+    """UTF-8 for the parser, with null for the NaN that Python writes."""
+
+    def __init__(self, file: TextIO, name: str) -> None:
+        self._file, self.name, self.unused = file, name, 0
+
+    def read(self, size: int) -> bytes:
+        text = self._file.read(size)
+        while text[-1:] in ("N", "a") and len(text) < size + 3 and (more := self._file.read(1)):
+            text += more
+        self.unused += len(text)
+        if self.unused > MAX_DOCUMENT_MB * 1_000_000:
+            raise InvalidInput(
+                self.name, f"has a document of over {MAX_DOCUMENT_MB} MB; give a list of records"
+            )
+        text = _NAN.sub("null", text) if "NaN" in text else text
+        return (
+            text.translate(_LITTER).encode()
+            if any(map(text.__contains__, "\ufeff\x1a\x00"))
+            else text.encode()
+        )
+
+
+_LITTER = str.maketrans("\ufeff\x1a\x00", "   ")
+
+
+def _objects(feed: _Feed) -> Iterator[dict[str, Any]]:
+    """The objects at the top, or in a list of documents. In the stack, such a list is None."""
+    stack: list[Any] = []
+    names: list[str] = []
+    top: Any = None
+    name, wrapper = "", False
+    for event, value in ijson.basic_parse(feed, multiple_values=True, buf_size=_BLOCK_CHARACTERS):
+        if event == "map_key":
+            name = value
+            continue
+        if event in ("start_map", "start_array"):
+            if len(stack) == MAX_DEPTH:
+                raise InvalidInput(feed.name, f"is nested over {MAX_DEPTH} deep; give a list of records")
+            listing = event == "start_array" and (top is None or (len(stack) == 1 and name in _LISTS))
+            wrapper |= listing and top is not None
+            stack.append(top)
+            names.append(name)
+            top = None if listing else {} if event == "start_map" else []
+            continue
+        if event in ("end_map", "end_array"):
+            value, top, name = top, stack.pop(), names.pop()
+            if type(value) is dict and len(value) == 1 and next(iter(value)).startswith("$"):
+                (value,) = value.values()  # MongoDB's {"$oid": ...}, {"$date": ...} and {"$numberLong": ...}
+            elif type(value) is dict and top is None and not (wrapper and not stack):
+                yield value
+            wrapper &= bool(stack)
+        elif event == "number" and type(value) is not int:
+            value = float(value)
+        if type(top) is dict:
+            top[name] = value
+        elif top is not None:
+            top.append(value)

@@ -1,0 +1,43 @@
+"""What a delimited format provides."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from device_adapters.exports.cells import Header
+from device_adapters.exports.found import Found
+from device_adapters.exports.stamps import DateOrder
+
+
+class TableFormat(ABC):
+    """Reads the rows under one header. `time` is the column of the rows' times."""
+
+    NAME: ClassVar[str]
+    # The order in which the format is published, for a file whose dates do not settle it.
+    DATE_ORDER: ClassVar[DateOrder | None] = None
+    time: int
+
+    def __init__(self, header: Header, found: Found) -> None:
+        self.found = found
+        self.locate(header)
+
+    @staticmethod
+    @abstractmethod
+    def matches(header: Header) -> bool: ...
+
+    @abstractmethod
+    def locate(self, header: Header) -> None:
+        """Finds the columns."""
+
+    def when(self, cells: list[str]) -> str | None:
+        """The text of the row's time, or None for a row that is not meant to be a record."""
+        return cells[self.time]
+
+    @abstractmethod
+    def row(self, time_s: float, cells: list[str]) -> None: ...
+
+    def finish(self, newest_first: bool) -> None:  # noqa: B027
+        """Adds the records that depend on more than one row."""
+
+    @property
+    def line(self) -> int:
+        return self.found.where[1]
