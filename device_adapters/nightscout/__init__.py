@@ -1,4 +1,4 @@
-"""Nightscout's v1 documents, translated into our records. The service, `choki follow` and imports share it."""
+"""Nightscout's v1 documents as our records. The service, `choki follow` and imports share this."""
 
 from device_adapters.nightscout.combine import Combined, combine
 from device_adapters.nightscout.entries import translate_entry

@@ -57,7 +57,7 @@ def text(document: Document, field: str) -> str:
 
 
 def parse_time_s(field: str, value: Any) -> float:
-    """From epoch milliseconds, or from ISO 8601 with an offset. Nightscout keeps milliseconds, and so do we."""
+    """From epoch milliseconds, or from ISO 8601 with an offset; to the millisecond, as in Nightscout."""
     if (time_ms := as_float(value)) is None:
         try:
             moment = datetime.fromisoformat(value.strip())

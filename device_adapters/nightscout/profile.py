@@ -18,8 +18,8 @@ MAX_VALUE = 10_000.0  # Only keeps arithmetic finite; a therapy checks its own r
 def translate_profile(profile: Any, current: Therapy | None = None) -> Therapy:
     """`current` with the profile's schedules, zone and target. Raises InvalidInput if it is to be set aside.
 
-    A profile may lower the maximum basal and never raises it. Without `current` the therapy is advisory and its
-    maximum is the highest scheduled rate.
+    A profile may lower the maximum basal and never raises it. Without `current` the therapy is advisory
+    and its maximum is the highest scheduled rate.
     """
     if not isinstance(profile, dict):
         raise InvalidInput("profile", "is not a JSON object")

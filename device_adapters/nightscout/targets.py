@@ -59,6 +59,6 @@ def _target_mg_dl(field: str, value: Any) -> float:
 
 
 def within_our_range(target_mg_dl: float) -> float:
-    """Other loops allow a wider range. Dropping a high target would give more insulin than the nearest one."""
+    """Other loops allow a wider range. Dropping a high target would dose more than the nearest one."""
     lowest, highest = limits.TARGET_RANGE_MG_DL
     return round(min(max(target_mg_dl, lowest), highest), 1)

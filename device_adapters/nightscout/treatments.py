@@ -1,4 +1,4 @@
-"""Treatments. One document may hold insulin, carbohydrate, a temporary rate and a target, whatever its type."""
+"""Treatments. Whatever its type, one may hold insulin, carbohydrate, a temporary rate and a target."""
 
 from typing import Any
 
@@ -20,8 +20,9 @@ from device_adapters.nightscout.translation import (
 
 MAX_PRE_BOLUS_MIN = 120.0
 MAX_PERCENT = 900.0  # No pump runs more than ten times its schedule.
-SUSPENDS = ("suspend pump", "pump suspend", "basal suspension")
-RESUMES = ("resume pump", "pump resume", "basal resume", "temp basal end")
+SUSPENDS = ("suspend pump", "pump suspend", "pumpsuspend", "basal suspension")
+RESUMES = ("resume pump", "pump resume", "pumpresume", "basal resume", "temp basal end")
+TRIO_PUMP_NOTES = ("PumpSuspend", "PumpResume")
 
 
 def translate_treatment(treatment: Any, now_s: float | None = None) -> Translation:
@@ -86,6 +87,8 @@ def _duration_min(treatment: Document) -> float | None:
 
 def _basal(treatment: Document, time_s: float) -> Delivery | PercentBasal | Suspension | None:
     kind = text(treatment, "eventType").lower()
+    if kind == "note" and text(treatment, "notes") in TRIO_PUMP_NOTES:
+        kind = text(treatment, "notes").lower()
     if kind in RESUMES:
         return Delivery(time_s, 0.0, 0.0)
     if kind in SUSPENDS:

@@ -1,0 +1,84 @@
+"""Copies a Nightscout site into our service, through the routes that any uploader uses."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from controller_core.decision import DECISION_WINDOW_S
+from device_adapters.nightscout.fields import iso
+from device_adapters.nightscout.identity import digest
+from device_adapters.nightscout.site import MAX_PAGE, PAGE, Site
+
+# How far behind the last good round each round looks. People enter meals and injections hours late.
+OVERLAP_S = {"treatments": 6 * 3600.0, "entries": 30 * 60.0}
+# Now and then a round covers all that a decision depends on, for backfill and for later edits.
+SWEEP_EVERY_S = 15 * 60.0
+# Marks our copies, so that only these are deleted when the site no longer has them.
+SOURCE_FIELD = "followedFrom"
+
+
+@dataclass
+class Round:
+    """`read` counts documents by collection; `set_aside` counts them by problem."""
+
+    read: Counter[str] = field(default_factory=Counter)
+    set_aside: Counter[str] = field(default_factory=Counter)
+    deleted: int = 0
+
+
+class Follower:
+    def __init__(self, site: Site, service: Site, start_s: float) -> None:
+        self._site, self._service = site, service
+        self._source = digest(site.name)
+        self._start_s = start_s
+        self._copied_s: float | None = None
+        self._swept_s = 0.0
+
+    def copy(self, now_s: float) -> Round:
+        """One round. If it raises, the next one covers its time too.
+
+        Readings go last, so that the decision on a new reading knows of the insulin before it.
+        """
+        sweep = abs(now_s - self._swept_s) >= SWEEP_EVERY_S
+        done = Round()
+        self._send("POST", "profile", self._site.documents("profile", {"count": 1})[:1], done)
+        for collection, overlap_s in OVERLAP_S.items():
+            start_s = self._start_s
+            if self._copied_s is not None:
+                start_s = max(
+                    start_s, min(self._copied_s, now_s) - (DECISION_WINDOW_S if sweep else overlap_s)
+                )
+            documents = [{**one, SOURCE_FIELD: self._source} for one in self._site.since(collection, start_s)]
+            kept = self._send("PUT", collection, documents[::-1], done)
+            if collection == "treatments":
+                self._delete_others(kept, start_s, done)
+        self._copied_s = now_s
+        if sweep:
+            self._swept_s = now_s
+        return done
+
+    def _send(self, method: str, collection: str, documents: list[dict[str, Any]], done: Round) -> set[str]:
+        """Returns the ids under which the service holds them."""
+        stored = []
+        for first in range(0, len(documents), PAGE):
+            stored += self._service.call(method, collection, body=documents[first : first + PAGE])
+        done.read[collection] = len(documents)
+        done.set_aside.update(f"{collection}: {one['setAside']}" for one in stored if one.get("setAside"))
+        return {one["_id"] for one in stored}
+
+    def _delete_others(self, kept: set[str], start_s: float, done: Round) -> None:
+        """A site does not report deletions, so a copy that its listing lacks is looked up there by id."""
+        ours = {
+            "count": MAX_PAGE,
+            "find[created_at][$gte]": iso(start_s),
+            f"find[{SOURCE_FIELD}]": self._source,
+        }
+        for copy in self._service.documents("treatments", ours):
+            if copy["_id"] in kept:
+                continue
+            found = self._site.documents("treatments", {"find[_id]": copy["_id"]})
+            if moved := [one for one in found if one.get("_id") == copy["_id"]]:
+                self._service.call("PUT", "treatments", body=[{**moved[0], SOURCE_FIELD: self._source}])
+            else:
+                self._service.call("DELETE", f"treatments/{copy['_id']}")
+                done.deleted += 1

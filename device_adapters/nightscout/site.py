@@ -1,0 +1,146 @@
+"""A client for a Nightscout v1 site. Our own service is one too."""
+
+import hashlib
+import json
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Self
+
+import httpx
+
+from controller_core.errors import InvalidInput
+from device_adapters.nightscout.fields import iso
+from device_adapters.nightscout.identity import digest
+
+PAGE = 1000
+# A page grows only while one instant fills it. Some apps repeat one event hundreds of times.
+MAX_PAGE = 32_000
+MAX_ANSWER_BYTES = 64 * 2**20
+RETRY_WAITS_S = (1.0, 2.0, 4.0, 8.0)
+MAX_RETRY_AFTER_S = 120.0
+TIMEOUT_S = 30.0
+
+
+class SiteUnavailable(Exception):
+    """The site failed in a way that may pass."""
+
+
+class Site:
+    """`url` may hold the credential as uploaders write it: `https://SECRET@host/api/v1/` or `?token=`.
+
+    `name` is the address without it, and the only form that reaches a message.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        secret: str | None = None,
+        *,
+        parameters: Mapping[str, str] | None = None,
+        label: str = "URL",
+        secret_label: str = "--secret",
+        sleep: Callable[[float], object] = time.sleep,
+    ) -> None:
+        try:
+            address = httpx.URL(url)
+        except httpx.InvalidURL:
+            address = httpx.URL()
+        if address.scheme not in ("http", "https") or not address.host:
+            raise InvalidInput(label, "must be an address that starts with https:// or http://")
+        root = address.path.partition("/api/v1")[0].rstrip("/")
+        self.name = f"{address.scheme}://{address.netloc.decode()}{root}"
+        self._label, self._secret_label, self._sleep = label, secret_label, sleep
+        self._parameters = dict(parameters or {})
+        if "token" in address.params:
+            self._parameters["token"] = address.params["token"]
+        secret = secret or ":".join(filter(None, (address.username, address.password)))
+        hashed = hashlib.sha1(secret.encode(errors="surrogateescape")).hexdigest()
+        headers = {"Accept": "application/json"} | ({"api-secret": hashed} if secret else {})
+        self._http = httpx.Client(base_url=self.name, headers=headers, timeout=TIMEOUT_S)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._http.close()
+
+    def documents(self, collection: str, parameters: Mapping[str, Any]) -> list[dict[str, Any]]:
+        answer = self.call("GET", f"{collection}.json", parameters)
+        if not isinstance(answer, list):
+            raise SiteUnavailable(f"{self.name} did not answer with a list of {collection}")
+        return [document for document in answer if isinstance(document, dict)]
+
+    def since(self, collection: str, start_s: float) -> Iterator[dict[str, Any]]:
+        """Each document from `start_s` on, once, newest first.
+
+        There is no cursor, and a site may send fewer than it is asked for. So each page starts at the time
+        on which the last one ended, as the site wrote it, until a page brings nothing new.
+        """
+        field, start = (
+            ("date", int(1000 * start_s)) if collection == "entries" else ("created_at", iso(start_s))
+        )
+        seen: set[str] = set()
+        count, until = PAGE, {}
+        while True:
+            page = self.documents(collection, {"count": count, f"find[{field}][$gte]": start, **until})
+            fresh = {key: one for one in page if (key := digest(one.get("_id") or one)) not in seen}
+            seen.update(fresh)
+            yield from fresh.values()
+            last = next((one[field] for one in reversed(page) if one.get(field)), None)
+            if last is None or (not fresh and f"find[{field}][$lt]" in until):
+                return
+            if fresh:
+                until = {f"find[{field}][$lte]": last}
+            elif count <= len(page) and count < MAX_PAGE:
+                count *= 2
+            else:
+                count, until = PAGE, {f"find[{field}][$lt]": last}
+
+    def call(
+        self, method: str, path: str, parameters: Mapping[str, Any] | None = None, body: Any = None
+    ) -> Any:
+        """The JSON answer. Every call of this API can safely be repeated, so what may pass is tried again."""
+        content = None if body is None else json.dumps(body)
+        query = {**(parameters or {}), **self._parameters}
+        for wait_s in (*RETRY_WAITS_S, None):
+            asked_s = 0.0
+            try:
+                headers = {"Content-Type": "application/json"} if content else {}
+                request = self._http.stream(
+                    method, f"/api/v1/{path}", params=query, content=content, headers=headers
+                )
+                with request as response:
+                    status = response.status_code
+                    if status < 500 and status not in (408, 429):
+                        return self._answer(response)
+                    failure = f"answered {status}"
+                    if (asked := response.headers.get("Retry-After", "")).isdecimal():
+                        asked_s = min(float(asked), MAX_RETRY_AFTER_S)
+            except httpx.RequestError as error:
+                failure = f"could not be reached ({type(error).__name__})"
+            except (ValueError, RecursionError) as error:
+                if isinstance(error, InvalidInput):
+                    raise
+                failure = "did not answer in JSON"
+            if wait_s is not None:
+                self._sleep(max(wait_s, asked_s))
+        raise SiteUnavailable(f"{self.name} {failure} in {len(RETRY_WAITS_S) + 1} tries")
+
+    def _answer(self, response: httpx.Response) -> Any:
+        status = response.status_code
+        if status in (401, 403):
+            raise InvalidInput(
+                self._secret_label, f"{self.name} answered {status}; give a secret that it accepts"
+            )
+        if response.is_redirect:  # Following it would hand the secret to another host.
+            raise InvalidInput(self._label, f"{self.name} redirects; give the address that it leads to")
+        if not response.is_success:
+            raise InvalidInput(
+                self._label, f"{self.name} answered {status} for {response.url.path}; check it"
+            )
+        content = bytearray()
+        for chunk in response.iter_bytes():
+            content += chunk
+            if len(content) > MAX_ANSWER_BYTES:
+                raise SiteUnavailable(f"{self.name} answered with over {MAX_ANSWER_BYTES // 2**20} MiB")
+        return json.loads(content)
