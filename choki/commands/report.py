@@ -1,0 +1,49 @@
+"""`choki report`: glucose outcomes of device exports."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from device_adapters.exports.stamps import DateOrder
+
+
+def command(
+    files: Annotated[list[Path], typer.Argument(help="One person's exports: files, folders or archives.")],
+    timezone: Annotated[
+        str | None, typer.Option(help="The zone of local times, such as Europe/Rome.")
+    ] = None,
+    date_order: Annotated[
+        DateOrder | None, typer.Option(help="How to read a date such as 01/02/2024.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="A folder for report.html and results.json.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+) -> None:
+    """Glucose outcomes of device exports, with no database."""
+    from controller_core.outcomes import reportable, sensor_outcomes
+    from device_adapters.exports import read_exports
+    from trials.report import words
+    from trials.report.document import FORMAT_VERSION
+    from trials.report.folder import replacing
+    from trials.report.table import print_outcomes
+
+    export = read_exports(files, timezone, date_order=date_order, assume_utc=True)
+    readings, notes = reportable(export.history.readings), export.account.lines()
+    outcomes = sensor_outcomes(export.history.readings)
+    document = {"version": FORMAT_VERSION, **outcomes.to_json(), "timezone": export.timezone}
+    text = json.dumps({**document, "account": export.account.to_json()}, indent=1)
+    if out is not None:
+        from trials.report.page import person_page
+
+        with replacing(out / "report.html") as file:
+            file.write(person_page(export.history.readings, outcomes, export.timezone, notes))
+        with replacing(out / "results.json") as file:
+            file.write(text)
+        notes.append(f"Wrote {words.printable(str(out / 'report.html'))}")
+    typer.echo("\n".join(notes), err=True)
+    if as_json:
+        typer.echo(text)
+    else:
+        typer.echo(f"{words.period(readings, export.timezone)}: {words.coverage(outcomes)}\n")
+        print_outcomes(outcomes)
