@@ -9,6 +9,8 @@ from controller_core import limits
 
 BELOW_RANGE_MG_DL = limits.SENSOR_LOW_MG_DL
 ABOVE_RANGE_MG_DL = limits.SENSOR_HIGH_MG_DL + 1
+# No sensor reads above 33.3 mmol/L, and nobody's usual glucose is under 35 mg/dL.
+MMOL_L_BELOW = 35.0
 _NOTHING = {"", "-", "--", "---", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"}
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)\s*(g|grams?|i?u|units?|ie|u/h|min|%)?")
 _WITH_UNIT = re.compile(r"(.*?)\s*(mg/dl|mmol/l)", re.IGNORECASE)

@@ -1,7 +1,9 @@
 """From a local clock to real time, through the hours that daylight saving repeats and skips."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
+from zoneinfo import available_timezones
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +23,16 @@ class Placed(NamedTuple):
     time_s: Floats
     nonexistent: NDArray[np.bool_]
     displaced: NDArray[np.bool_]
+
+
+def known_zone(name: str) -> str | None:
+    """The IANA name, however it was capitalised."""
+    return _zones().get(name.strip().lower().replace(" ", "_"))
+
+
+@cache
+def _zones() -> dict[str, str]:
+    return {zone.lower(): zone for zone in available_timezones()}
 
 
 def newest_first(time_s: Floats) -> bool:

@@ -26,7 +26,6 @@ def is_json(head: bytes) -> bool:
 
 def documents(source: Source, head: bytes) -> Iterator[dict[str, Any]]:
     """Raises `InvalidInput` at the first fault in the syntax: what follows it cannot be trusted."""
-    count = 0
     with open_text(source, next(encodings(head))) as file:
         feed = _Feed(file, source.name)
         try:
@@ -38,8 +37,13 @@ def documents(source: Source, head: bytes) -> Iterator[dict[str, Any]]:
                 feed.unused = 0
                 yield document
         except (ijson.JSONError, UnicodeError) as error:
-            cause = str(error).partition("\n")[0].partition("\\n")[0][:80]
-            problem = f"is not valid JSON after document {count:,} ({cause}); download it again"
+            message = (
+                error.args[0].decode(errors="replace") if isinstance(error.args[0], bytes) else str(error)
+            )
+            cause, near, *_ = [*(" ".join(line.split()) for line in message.splitlines()), "", ""]
+            problem = (
+                f"is not valid JSON ({cause}{near and f', near {near!r}'}); mend it, or download it again"
+            )
             raise InvalidInput(source.name, problem) from None
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from controller_core import limits
 from controller_core.errors import InvalidInput
@@ -13,12 +12,11 @@ from controller_core.records import History, Override, PastTherapy
 from controller_core.therapy import Therapy
 from device_adapters.exports import merge
 from device_adapters.exports.account import Account
-from device_adapters.exports.cells import Unreadable
-from device_adapters.exports.daylight import untangle
+from device_adapters.exports.cells import MMOL_L_BELOW, Unreadable
+from device_adapters.exports.daylight import known_zone, untangle
 from device_adapters.exports.documents import documents, is_json
 from device_adapters.exports.estimate import estimate_therapy
 from device_adapters.exports.formats import nightscout, tidepool
-from device_adapters.exports.formats.plain import MMOL_L_BELOW
 from device_adapters.exports.found import KINDS, Found, Record, Room, counts
 from device_adapters.exports.sources import Source, Sources, reading
 from device_adapters.exports.stamps import AmbiguousDates, DateOrder
@@ -230,10 +228,6 @@ def _nothing_in(sources: list[Source], account: Account) -> InvalidInput:
 
 
 def _zone_named(name: str) -> str:
-    try:
-        return ZoneInfo(name).key
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        for zone in available_timezones():
-            if zone.lower() == name.strip().lower().replace(" ", "_"):
-                return zone
+    if zone := known_zone(name):
+        return zone
     raise InvalidInput("--timezone", f"{name!r} is not a known zone; use an IANA name such as Europe/Rome")

@@ -16,7 +16,7 @@ from device_adapters.exports.formats import TABLE_FORMATS
 from device_adapters.exports.formats.base import TableFormat
 from device_adapters.exports.found import MAX_RECORDS, Found
 from device_adapters.exports.sources import Source
-from device_adapters.exports.stamps import DateOrder, Stamps
+from device_adapters.exports.stamps import YEARS, DateOrder, Stamps
 from device_adapters.exports.text import encodings, open_text
 
 DELIMITERS = ",;\t|"
@@ -122,7 +122,7 @@ def read_table(table: Table, times: Times, found: Found) -> int:
             if fault:
                 raise Unreadable(fault, table.delimiter.join(cells).rstrip(table.delimiter))
             if math.isnan(time_s):
-                raise Unreadable("a date and time", when)
+                raise Unreadable(f"a date and time from {YEARS[0]} to {YEARS[-1]}", when)
             reader.row(round(time_s, 6), cells)
         except Unreadable as error:
             found.skip_unreadable(error)

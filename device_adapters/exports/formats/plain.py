@@ -10,6 +10,7 @@ from controller_core import limits
 from controller_core.errors import InvalidInput
 from controller_core.records import History, Override, OverrideKind
 from device_adapters.exports.cells import (
+    MMOL_L_BELOW,
     Header,
     Unreadable,
     glucose_mg_dl,
@@ -35,8 +36,6 @@ COLUMNS = (
     "format",
 )
 MAX_ID_CHARACTERS = 128
-# No sensor reads above 33.3 mmol/L, and nobody's usual glucose is under 35 mg/dL.
-MMOL_L_BELOW = 35.0
 _AMOUNTS = {
     "readings": ("glucose_mg_dl",),
     "meals": ("carbs_g",),

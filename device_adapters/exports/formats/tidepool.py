@@ -1,40 +1,48 @@
 """Tidepool's JSON: as its API gives it, as its export flattens it, and as a data frame writes it."""
 
-import ast
-import json
-from contextlib import suppress
-from typing import Any
+from collections import defaultdict
 
-from controller_core import limits
 from controller_core.errors import InvalidInput
-from controller_core.therapy import Schedule, Therapy
-from device_adapters.exports.cells import Unreadable, glucose_mg_dl, glucose_unit, number
-from device_adapters.exports.found import FINGER_STICK, LONG_ACTING, UNKNOWN_BASAL, Found
+from device_adapters.exports.cells import Unreadable, glucose_mg_dl, glucose_unit
+from device_adapters.exports.daylight import known_zone
+from device_adapters.exports.formats.flattened import Document, amount, nested
+from device_adapters.exports.formats.tidepool_settings import therapy_of
+from device_adapters.exports.found import FINGER_STICK, LONG_ACTING, MAX_SPAN_MIN, UNKNOWN_BASAL, Found
 from device_adapters.exports.stamps import instant_s
 
 NAME = "Tidepool"
-Document = dict[str, Any]
-TYPES = (
+_TYPES = (
     *("cbg", "smbg", "basal", "bolus", "wizard", "food", "insulin", "pumpSettings", "cgmSettings", "upload"),
     *("deviceEvent", "physicalActivity", "bloodKetone", "dosingDecision", "reportedState", "pumpStatus"),
 )
 # What an Omnipod stores when no carbohydrate was entered.
 _NO_CARBS = 65535
-_MAX_FLATTENED_CHARACTERS = 50_000
+# Settings are held until the end of the file. Loop uploads them several times a day.
+_MAX_SETTINGS = 50_000
 
 
 def matches(document: Document) -> bool:
-    return document.get("type") in TYPES and "time" in document and "eventType" not in document
+    kind = str(document.get("type")).partition(".")[0]
+    return (
+        kind in _TYPES and "time" in document and "eventType" not in document
+    ) or "exportError" in document
 
 
 class Tidepool:
     def __init__(self, found: Found, timezone: str | None) -> None:
         self._found, self._timezone = found, timezone
         self._injections: list[tuple[float, float, int]] = []
-        self._settings: list[tuple[float, Document, int]] = []
+        # (time, U/h or U, duration, whether it is a basal rate, document)
+        self._lasting: list[tuple[float, float, float, bool, int]] = []
+        self._settings: dict[float, list[Document]] = defaultdict(list)
+        self._settings_at: dict[float, int] = {}
+        self._settings_room = _MAX_SETTINGS
 
     def add(self, document: Document) -> None:
-        found, kind, time_s = self._found, document["type"], round(instant_s(document["time"]), 3)
+        found = self._found
+        if "exportError" in document:
+            raise InvalidInput(found.account.name, "was cut short by Tidepool; export a shorter period")
+        kind, time_s = document["type"], round(instant_s(document["time"]), 3)
         if kind == "cbg":
             unit = glucose_unit(str(document.get("units")))
             if (glucose := glucose_mg_dl(str(document.get("value")), unit or 1.0)) is None:
@@ -50,37 +58,42 @@ class Tidepool:
             self._food(time_s, document)
         elif kind == "insulin":
             self._injection(time_s, document)
-        elif kind == "pumpSettings":
-            self._settings.append((time_s, document, found.where[1]))
+        elif kind.startswith("pumpSettings"):
+            self._hold_settings(time_s, document)
         elif kind == "smbg" or document.get("subType") == "calibration":
             found.skip(FINGER_STICK)
         else:
-            found.timezone = found.timezone or (kind == "upload" and _zone(document)) or None
-            found.skip("an event or a setting, with no glucose, insulin or food", kind)
+            found.timezone = found.timezone or (
+                known_zone(str(document.get("timezone"))) if kind == "upload" else None
+            )
+            found.skip("an event or a setting, with no glucose, insulin or food", kind[:40])
 
     def _basal(self, time_s: float, document: Document) -> None:
-        rate = 0.0 if document.get("deliveryType") == "suspend" else _amount(document, "rate")
-        duration_ms = _amount(document, "duration")
+        rate = 0.0 if document.get("deliveryType") == "suspend" else amount(document, "rate")
+        duration = amount(document, "duration")
         if document.get("deliveryType") == "injected":
             self._found.skip(LONG_ACTING)
-        elif rate is None or duration_ms is None:
+        elif rate is None or duration is None:
             self._found.skip(UNKNOWN_BASAL)
         else:
-            self._found.delivery(time_s, rate, duration_ms / 60_000)
+            self._lasting.append((time_s, rate, duration, True, self._found.where[1]))
 
     def _bolus(self, time_s: float, document: Document) -> None:
         """`normal` and `extended` are what was delivered, even if the bolus was interrupted."""
-        normal_u, extended_u = _amount(document, "normal"), _amount(document, "extended")
+        normal_u, extended_u = amount(document, "normal"), amount(document, "extended")
         self._found.bolus(time_s, normal_u)
-        self._found.extended_bolus(time_s, extended_u, (_amount(document, "duration") or 0.0) / 60_000)
-        if not (normal_u or extended_u):
+        if extended_u:
+            self._lasting.append(
+                (time_s, extended_u, amount(document, "duration") or 0.0, False, self._found.where[1])
+            )
+        elif not normal_u:
             self._found.skip("the amount is blank or zero")
 
     def _food(self, time_s: float, document: Document) -> None:
-        carbs_g = _amount(document, "carbInput") or _amount(document, "nutrition", "carbohydrate", "net")
-        if carbs_g is None and _amount(document, "payload", "carb_grams") != _NO_CARBS:
-            carbs_g = _amount(document, "payload", "carb_grams")
-        if isinstance(bolus := _nested(document, "bolus"), dict):
+        carbs_g = amount(document, "carbInput") or amount(document, "nutrition", "carbohydrate", "net")
+        if carbs_g is None and amount(document, "payload", "carb_grams") != _NO_CARBS:
+            carbs_g = amount(document, "payload", "carb_grams")
+        if isinstance(bolus := nested(document, "bolus"), dict):
             self._bolus(round(instant_s(bolus.get("time", document["time"])), 3), bolus)
         if carbs_g and document.get("carbUnits") == "exchanges":
             self._found.skip("the food is in exchanges, whose size the file does not give")
@@ -90,76 +103,35 @@ class Tidepool:
             self._found.skip("a bolus calculation or a food, with no carbohydrate")
 
     def _injection(self, time_s: float, document: Document) -> None:
-        units, acting = (
-            _amount(document, "dose", "total"),
-            _nested(document, "formulation", "simple", "actingType"),
-        )
+        units = amount(document, "dose", "total")
+        acting = nested(document, "formulation", "simple", "actingType")
         if acting in ("long", "intermediate"):
             self._found.skip(LONG_ACTING)
+        elif not units:
+            self._found.skip("the amount is blank or zero")
         elif acting in ("rapid", "short"):
             self._found.bolus(time_s, units)
-        elif units:
+        else:
             self._injections.append((time_s, units, self._found.where[1]))
 
+    def _hold_settings(self, time_s: float, document: Document) -> None:
+        self._settings_room -= 1
+        if self._settings_room < 0:
+            return self._found.skip(f"only {_MAX_SETTINGS:,} documents of pump settings are read")
+        self._settings_at.setdefault(time_s, self._found.where[1])
+        return self._settings[time_s].append(document)
+
     def finish(self) -> None:
-        self._found.injections(self._injections)
-        for time_s, settings, place in self._settings:
-            self._found.where = ("document", place)
+        found = self._found
+        found.injections(self._injections)
+        # The API gives milliseconds and the export minutes. As milliseconds, five days' minutes are 7 s.
+        per_minute = 60_000 if any(entry[2] > MAX_SPAN_MIN for entry in self._lasting) else 1
+        for time_s, insulin, duration, is_basal, place in self._lasting:
+            found.where = ("document", place)
+            (found.delivery if is_basal else found.extended_bolus)(time_s, insulin, duration / per_minute)
+        for time_s, parts in self._settings.items():
+            found.where = ("document", self._settings_at[time_s])
             try:
-                self._found.therapy(time_s, _therapy(settings, self._timezone or self._found.timezone))
+                found.therapy(time_s, therapy_of(parts, self._timezone or found.timezone))
             except (InvalidInput, Unreadable) as error:
-                self._found.skip("the pump's settings cannot be used", str(error))
-
-
-def _therapy(settings: Document, timezone: str | None) -> Therapy:
-    """Advisory, and never above its own schedule: a file is no ground for a maximum."""
-    active = str(settings.get("activeSchedule"))
-
-    def schedule(single: str, several: str, amount: str, scale: float = 1.0) -> Schedule:
-        entries = _nested(settings, several, active) or _nested(settings, single)
-        if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
-            raise InvalidInput(several, "is missing")
-        minutes = [int((_amount(entry, "start") or 0) % 86_400_000 // 60_000) for entry in entries]
-        values = [(value := _amount(entry, amount)) and round(scale * value, 4) for entry in entries]
-        listed = [
-            {"start": f"{m // 60:02}:{m % 60:02}", "value": v} for m, v in zip(minutes, values, strict=True)
-        ]
-        return Schedule.from_json(several, listed)
-
-    basal = schedule("basalSchedule", "basalSchedules", "rate")
-    if (unit := glucose_unit(str(_nested(settings, "units", "bg") or settings.get("units")))) is None:
-        raise InvalidInput("units", "must say mg/dL or mmol/L")
-    if _nested(settings, "units", "carb") == "exchanges":
-        raise InvalidInput("carbRatio", "is in exchanges")
-    if timezone is None:
-        raise InvalidInput("timezone", "is not in the file; give --timezone")
-    isf = schedule("insulinSensitivity", "insulinSensitivities", "amount", unit)
-    ratio = schedule("carbRatio", "carbRatios", "amount")
-    return Therapy(
-        timezone, basal, isf, ratio, min(max(basal.values), limits.MAX_BASAL_U_PER_H), advisory=True
-    )
-
-
-def _zone(upload: Document) -> str | None:
-    from zoneinfo import available_timezones
-
-    return zone if (zone := str(upload.get("timezone"))) in available_timezones() else None
-
-
-def _nested(document: Document, *path: str) -> Any:
-    """A flattened file holds inner objects as JSON or Python text, or under dotted names."""
-    if (value := document.get(".".join(path))) is not None and not isinstance(value, str):
-        return value
-    value = document.get(path[0], value)
-    if isinstance(value, str) and value.startswith(("{", "[")) and len(value) <= _MAX_FLATTENED_CHARACTERS:
-        for parse in (json.loads, ast.literal_eval):
-            with suppress(ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
-                value = parse(value)
-                break
-    if len(path) == 1 or path[0] not in document:
-        return value
-    return _nested(value, *path[1:]) if isinstance(value, dict) else None
-
-
-def _amount(document: Document, *path: str) -> float | None:
-    return number(str(_nested(document, *path)))
+                found.skip("the pump's settings cannot be used", str(error))
