@@ -1,0 +1,74 @@
+"""What the loop needs of a sensor and of a pump, and the records that they exchange with the service.
+
+Times are epoch seconds on the service's clock. A record with an `id` can be sent twice and counts once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+
+@dataclass(frozen=True)
+class Reading:
+    time_s: float
+    glucose_mg_dl: float
+
+
+@dataclass(frozen=True)
+class Meal:
+    time_s: float
+    carbs_g: float
+    id: str
+
+
+@dataclass(frozen=True)
+class Bolus:
+    time_s: float
+    units: float
+    id: str
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """A rate that the pump began to run. A duration of zero says that it went back to its schedule."""
+
+    time_s: float
+    rate_u_per_h: float
+    duration_min: float
+    id: str
+    command_id: str | None = None
+
+
+Record = Reading | Meal | Bolus | Delivery
+
+
+@dataclass(frozen=True)
+class BasalCommand:
+    """Run this rate until `expires_s`, and then the schedule. An advisory command is not for a pump."""
+
+    id: str
+    rate_u_per_h: float
+    expires_s: float
+    mode: str = "closed_loop"
+    reason: str = ""
+    advisory: bool = False
+
+
+class DeviceError(Exception):
+    """A device is out of reach or has refused. What it did meanwhile will be in its log."""
+
+
+class Cgm(Protocol):
+    def read(self) -> Sequence[Reading]:
+        """The readings since the last call."""
+
+
+class Pump(Protocol):
+    def read_log(self) -> Sequence[Delivery | Bolus]:
+        """What the pump did since the last call. The first call may give all that it remembers."""
+
+    def scheduled_u_per_h(self) -> float:
+        """The rate that the pump would run now, left alone."""
+
+    def run(self, command: BasalCommand) -> None:
+        """Runs the rate, or the nearest below that the pump can. The same command again changes nothing."""
