@@ -1,0 +1,118 @@
+"""`choki trial`: a virtual trial and its report."""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+from typer import Option
+
+from controller_core.errors import InvalidInput
+
+# Under this many person-days on the fast plant, starting further processes takes longer than it saves.
+WORTH_SPREADING = 60
+CHECKPOINTS = ".checkpoints"
+
+
+def command(
+    patients: Annotated[
+        str, Option(help="all, adults, adolescents, children, drawn:N, or names such as adult#001,child#002.")
+    ] = "all",
+    scenario: Annotated[
+        list[str] | None,
+        Option(
+            help="A built-in name, `standard` for the eight, or a TOML file. Repeatable.",
+            show_default="everyday",
+        ),
+    ] = None,
+    controller: Annotated[
+        list[str] | None,
+        Option(
+            help="adaptive, paper, constant, or simglucose's module:Class. Repeatable.",
+            show_default="adaptive",
+        ),
+    ] = None,
+    days: Annotated[int, Option(help="Days that are scored.")] = 3,
+    learn_days: Annotated[int, Option(help="Earlier days of closed loop, with learning every night.")] = 0,
+    seed: Annotated[int, Option(help="The same seed gives the same results.")] = 1,
+    plant: Annotated[str, Option(help="fast, or simglucose for the reference.")] = "fast",
+    workers: Annotated[int | None, Option(help="Local processes.", show_default="one for each core")] = None,
+    scheduler: Annotated[
+        str | None, Option(help="A Dask scheduler's address, in place of local cores.")
+    ] = None,
+    person_boluses: Annotated[
+        bool,
+        Option("--person-boluses", help="The person boluses for meals under a module:Class controller too."),
+    ] = False,
+    out: Annotated[
+        Path | None, Option(help="A folder for the report. An interrupted trial resumes from it.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
+    list_scenarios: Annotated[
+        bool, Option("--list-scenarios", help="Describe the built-in scenarios.")
+    ] = False,
+) -> None:
+    """Try controllers on virtual people, on identical days, and report the outcomes."""
+    from trials.scenarios.files import STANDARD, builtin_names, load_scenario
+
+    if list_scenarios:
+        described = {name: load_scenario(name).description for name in builtin_names()}
+        lines = (f"{name:16} {description}" for name, description in described.items())
+        print(json.dumps(described) if as_json else "\n".join(lines))
+        return
+
+    from trials.arms import arm_named
+    from trials.cohort import select_patients
+    from trials.progress import progress_on_stderr
+    from trials.runner import run_trial
+    from trials.workers import local_cores
+
+    names = select_patients(patients)
+    sources = [
+        each for name in scenario or ["everyday"] for each in (STANDARD if name == "standard" else [name])
+    ]
+    scenarios = [load_scenario(source) for source in sources]
+    arms = [arm_named(name, person_boluses) for name in controller or ["adaptive"]]
+    if workers is None:
+        quick = plant == "fast" and not any(arm.identify for arm in arms)
+        size = len(names) * len(scenarios) * len(arms) * (days + learn_days)
+        workers = 1 if quick and size < WORTH_SPREADING else local_cores()
+    if out is not None:
+        _check_writable(out)
+    with progress_on_stderr() as progress:
+        result = run_trial(
+            scenarios,
+            arms,
+            names,
+            days=days,
+            learn_days=learn_days,
+            seed=seed,
+            plant=cast(Any, plant),
+            workers=workers,
+            scheduler=scheduler,
+            checkpoints=out and out / CHECKPOINTS,
+            progress=progress,
+        )
+
+    from trials.report import print_table, to_json, write_report
+
+    if as_json:
+        print(json.dumps(to_json(result), allow_nan=False))
+    else:
+        print_table(result)
+    if out is not None:
+        print(f"Report: {write_report(result, out)}", file=sys.stderr)
+        shutil.rmtree(out / CHECKPOINTS, ignore_errors=True)
+
+
+def _check_writable(out: Path) -> None:
+    from tempfile import TemporaryFile
+
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise InvalidInput(
+            "out", f"cannot write in {out} ({error.strerror}); choose another folder"
+        ) from None

@@ -1,0 +1,1 @@
+"""simglucose's virtual people, and devices that they wear."""

@@ -1,0 +1,124 @@
+"""One person in a running trial: their sensor, what they tell the controller, and their pump."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from controller_core import limits
+from controller_core.decision import STEP_S, Case, Command, Model
+from controller_core.records import Override
+from controller_core.safety.sensor import STALE_S
+from trials.arms import Arm, Order
+from trials.ledger import Ledger
+from trials.results import MODES, Trace
+from trials.world import World
+
+# simglucose's basal-bolus rule: at a main meal, a reading over the first is corrected to the second.
+CORRECT_ABOVE_MG_DL = 150.0
+CORRECT_TO_MG_DL = 140.0
+_MODE_INDEX = {mode: index for index, mode in enumerate(MODES)}
+
+
+class Wearer:
+    """Each step is `observe`, a decision on the case it returns, and `deliver`."""
+
+    def __init__(self, world: World, arm: Arm, model: Model | None) -> None:
+        steps = len(world.carbs_g)
+        self.world, self.arm, self.model = world, arm, model
+        self.therapy = replace(world.therapy, controller=arm.controller)
+        self.ledger = Ledger(steps)
+        self._steps = np.empty((steps, 8))
+        self._reason_codes: dict[str, int] = {}
+        self._eventful = ((world.announced_g + world.bolused_g + world.exercise_min) > 0).tolist()
+        self._shown_mg_dl, self._read_s, self._rescued_s = math.nan, -math.inf, -math.inf
+        self._command: Command | None = None
+        self._issued_s = -math.inf
+        self._pump_u_per_h, self._pump_until_s = 0.0, -math.inf
+        self._announced_g = world.announced_g.copy()
+
+    def observe(self, step: int, glucose_mg_dl: float) -> Case:
+        self._step, self._glucose_mg_dl = step, glucose_mg_dl
+        self._now_s = now_s = self.world.start_s + step * STEP_S
+        self._bolus_u = 0.0
+        self._reading_mg_dl = self._read()
+        self._rescue_g = self._rescue() if self.world.rescue else 0.0
+        told = self._eventful[step] and self._tell()
+        # The service holds its command through a missed reading or two, unless it is told something.
+        self._decides = told or not 0 < now_s - self._read_s <= STALE_S
+        return Case(self.ledger.for_decision(now_s), self.therapy, self.model, now_s)
+
+    def deliver(self, order: Order) -> tuple[float, float, float]:
+        """What the body gets in this step: insulin in U, carbohydrate in g, and insulin's effect."""
+        world, step, now_s, command = self.world, self._step, self._now_s, self._command
+        linked = not world.link_lost[step]
+        held = command is not None and self.arm.gated and now_s < self._issued_s + 60 * command.duration_min
+        if command is None or self._decides or not held:
+            self._command, self._issued_s = command, _ = order.command, now_s
+            self.ledger.commands.append(now_s, command.rate_u_per_h, command.duration_min)
+        left_min = command.duration_min - (now_s - self._issued_s) / 60
+        if linked:
+            self._pump_u_per_h, self._pump_until_s = command.rate_u_per_h, now_s + 60 * left_min
+            self.ledger.deliveries.append(now_s, command.rate_u_per_h, left_min)
+            self._bolus_u += order.bolus_u
+            if order.bolus_u:
+                self.ledger.boluses.append(now_s, order.bolus_u)
+        basal_u_per_h = self._pump_u_per_h
+        if self._pump_until_s < now_s + STEP_S:
+            share = max(self._pump_until_s - now_s, 0.0) / STEP_S
+            basal_u_per_h = share * basal_u_per_h + (1 - share) * self.therapy.scheduled_u_per_h(now_s)
+        reason = self._reason_codes.setdefault(command.reasons[0].code, len(self._reason_codes))
+        self._steps[step] = (
+            *(self._glucose_mg_dl, self._reading_mg_dl, command.rate_u_per_h, basal_u_per_h),
+            *(self._bolus_u, self._rescue_g, _MODE_INDEX[command.mode], reason),
+        )
+        insulin_u = (basal_u_per_h * STEP_S / 3600 + self._bolus_u) * world.absorbed[step]
+        return insulin_u, world.carbs_g[step] + self._rescue_g, world.insulin_effect[step]
+
+    def trace(self, scenario: str) -> Trace:
+        glucose, sensor, commanded, basal, bolus, rescue = self._steps.T[:6].copy()
+        mode, reason = self._steps.T[6:].astype(np.uint8, order="C")
+        return Trace(
+            *(scenario, self.arm.name, self.world.patient, self.therapy, self.world.start_s),
+            *(glucose, sensor, commanded, basal, bolus, self.world.carbs_g, self._announced_g, rescue),
+            *(mode, reason, tuple(self._reason_codes)),
+        )
+
+    def _read(self) -> float:
+        world, step = self.world, self._step
+        if not world.sensor_stuck[step] or step == 0:
+            lowest, highest = world.sensor_range_mg_dl
+            raw = self._glucose_mg_dl * world.sensor_gain.item(step) + world.sensor_error_mg_dl.item(step)
+            self._shown_mg_dl = min(max(float(round(raw)) if world.sensor_rounds else raw, lowest), highest)
+        if world.sensor_silent[step]:
+            return math.nan
+        self._read_s = self._now_s
+        self.ledger.readings.append(self._now_s, self._shown_mg_dl)
+        return self._shown_mg_dl
+
+    def _rescue(self) -> float:
+        """A person feels a low, so this goes by true glucose."""
+        rescue = self.world.rescue
+        assert rescue is not None
+        if self._glucose_mg_dl >= rescue.below_mg_dl or self._now_s - self._rescued_s < 60 * rescue.wait_min:
+            return 0.0
+        self._rescued_s = self._now_s
+        if rescue.announced:
+            total_g = self._announced_g[self._step] + rescue.carbs_g
+            self._announced_g[self._step], self._eventful[self._step] = min(total_g, limits.MAX_CARBS_G), True
+        return rescue.carbs_g
+
+    def _tell(self) -> bool:
+        world, step, now_s, ledger = self.world, self._step, self._now_s, self.ledger
+        if self._announced_g[step]:
+            ledger.meals.append(now_s, self._announced_g[step])
+        if world.bolused_g[step] and self.arm.person_boluses:
+            clock_s = self.therapy.second_of_day(now_s)
+            units = world.bolused_g.item(step) / self.therapy.carb_ratio_g_per_u.at(clock_s)
+            if world.corrects[step] and self._reading_mg_dl > CORRECT_ABOVE_MG_DL:
+                units += (self._reading_mg_dl - CORRECT_TO_MG_DL) / self.therapy.isf_mg_dl_per_u.at(clock_s)
+            self._bolus_u = min(units, limits.MAX_BOLUS_U)
+            ledger.boluses.append(now_s, self._bolus_u)
+        if world.exercise_min[step]:
+            ledger.overrides += (Override("exercise", now_s, now_s + 60 * world.exercise_min.item(step)),)
+        return True
