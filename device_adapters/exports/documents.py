@@ -15,13 +15,14 @@ from device_adapters.exports.text import encodings, open_text
 MAX_DOCUMENT_MB = 5
 MAX_DEPTH = 64
 _LISTS = {"entries", "treatments", "profile", "profiles", "devicestatus", "result", "data"}
-_START = re.compile(r'[\s\ufeff]*(\[\s*([\[\]{]|$)|\{\s*["}])')
-_NAN = re.compile(r"\bNaN\b")
+_START = re.compile(r'\s*(\[\s*([\[\]{]|$)|\{\s*["}])')
+_NOT_FINITE = re.compile(r"-?\b(NaN|Infinity)\b")
+_REMARK = re.compile(r"[\r\n][ \t]*(```|//)[^\r\n]*")
 _BLOCK_CHARACTERS = 65536
 
 
 def is_json(head: bytes) -> bool:
-    return _START.match(head.decode(next(encodings(head)), "replace")) is not None
+    return _START.match(_mended("\n" + head.decode(next(encodings(head)), "replace"))) is not None
 
 
 def documents(source: Source, head: bytes) -> Iterator[dict[str, Any]]:
@@ -48,29 +49,31 @@ def documents(source: Source, head: bytes) -> Iterator[dict[str, Any]]:
 
 
 class _Feed:
-    """UTF-8 for the parser, with null for the NaN that Python writes."""
+    """UTF-8 for the parser. `unused` counts the characters since the last document."""
 
     def __init__(self, file: TextIO, name: str) -> None:
-        self._file, self.name, self.unused = file, name, 0
+        self._file, self._before, self.name, self.unused = file, "\n", name, 0
 
     def read(self, size: int) -> bytes:
-        text = self._file.read(size)
-        while text[-1:] in ("N", "a") and len(text) < size + 3 and (more := self._file.read(1)):
-            text += more
+        if not size:
+            return b""
+        text, self._before = self._before + self._file.read(size), ""
+        while text[-1:] not in ("", ",") and len(text) < size + 100 and (more := self._file.read(1)):
+            text += more  # so that no word is cut in two
         self.unused += len(text)
         if self.unused > MAX_DOCUMENT_MB * 1_000_000:
-            raise InvalidInput(
-                self.name, f"has a document of over {MAX_DOCUMENT_MB} MB; give a list of records"
-            )
-        text = _NAN.sub("null", text) if "NaN" in text else text
-        return (
-            text.translate(_LITTER).encode()
-            if any(map(text.__contains__, "\ufeff\x1a\x00"))
-            else text.encode()
-        )
+            problem = f"has a document of over {MAX_DOCUMENT_MB} MB; give a list of records"
+            raise InvalidInput(self.name, problem)
+        return _mended(text).encode()
 
 
-_LITTER = str.maketrans("\ufeff\x1a\x00", "   ")
+def _mended(text: str) -> str:
+    """Without what editors and chats put around JSON, and with null for the NaN that Python writes."""
+    for litter in "\ufeff\x1a\x00":
+        text = text.replace(litter, " ")
+    if "NaN" in text or "Infinity" in text:
+        text = _NOT_FINITE.sub("null", text)
+    return _REMARK.sub(" ", text) if "//" in text or "```" in text else text
 
 
 def _objects(feed: _Feed) -> Iterator[dict[str, Any]]:

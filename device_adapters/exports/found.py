@@ -30,6 +30,7 @@ MAX_RECORDS = 3_000_000
 MAX_SPAN_MIN = 5 * 24 * 60.0
 FINGER_STICK = "a finger stick or calibration is not a sensor reading"
 LONG_ACTING = "a long-acting injection is not a bolus"
+NO_AMOUNT = "the amount is blank or zero"
 UNKNOWN_BASAL = "blank basal is unknown, not zero"
 # A record's kind and its row, which is how records are named where they have no id.
 Record = tuple[str, tuple[float, ...] | Override]
@@ -63,6 +64,7 @@ class Found:
         self.deleted: list[Record] = []
         self.refuse_readings: str | None = None
         self.unreadable, self.first_unreadable = 0, ""
+        self._last_unreadable = self.where
         self._tables = {kind: array("d") for kind in KINDS}
 
     def skip(self, reason: str, detail: str = "") -> None:
@@ -71,9 +73,15 @@ class Found:
         self.account.skipped[reason] += 1
 
     def skip_unreadable(self, error: Unreadable) -> None:
-        self.unreadable += 1
+        self.unreadable += self.where != self._last_unreadable
+        self._last_unreadable = self.where
         self.skip(f"not {error.what}", str(error))
         self.first_unreadable = self.first_unreadable or "{} {}: {}".format(*self.where, error)
+
+    def skip_blank(self, reason: str) -> None:
+        """For an amount that is missing, unless its row is accounted for as unreadable."""
+        if self.where != self._last_unreadable:
+            self.skip(reason)
 
     def notice(self, text: str) -> None:
         if (notice := f"{self.account.name}: {text}") not in self.notices:

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller_core.readings import usable
-from controller_core.records import Columns, Floats, History, Readings, TempBasals
+from controller_core.records import Columns, Floats, History, Meals, Readings, TempBasals
 from device_adapters.exports.found import KINDS, C, sorted_columns
+from device_adapters.nightscout.combine import SAME_MEAL_WITHIN_S
 
 # How far two exports may differ on one record, as (seconds, amount). A spreadsheet drops the seconds,
 # and mmol/L to one decimal is off by up to 0.9 mg/dL. Basal rates really change within a minute.
@@ -35,6 +36,8 @@ def without_repeats(history: History, merged: Counter[str]) -> History:
         columns = getattr(history, kind)
         distinct[kind] = columns[np.diff(table(columns), axis=0, prepend=np.nan).any(axis=1)]
         merged[f"{kind} given twice"] += len(columns) - len(distinct[kind])
+    meals = _without_twins(distinct["meals"])
+    merged["meals given twice"] += len(distinct["meals"]) - len(meals)
     readings = usable(distinct["readings"], -np.inf, np.inf)
     merged["readings at the time of another, or sent again a minute later"] += len(
         distinct["readings"]
@@ -42,7 +45,17 @@ def without_repeats(history: History, merged: Counter[str]) -> History:
     deliveries = cut_at_next(distinct["deliveries"], merged)
     overrides = tuple(dict.fromkeys(history.overrides))
     merged["overrides given twice"] += len(history.overrides) - len(overrides)
-    return History(readings, distinct["meals"], distinct["boluses"], deliveries, overrides=overrides)
+    return History(readings, meals, distinct["boluses"], deliveries, overrides=overrides)
+
+
+def _without_twins(meals: Meals) -> Meals:
+    """An app may log one meal both as food and with its bolus."""
+    order = np.lexsort((meals.time_s, meals.carbs_g))
+    twin = np.zeros(len(meals), dtype=bool)
+    twin[order[1:]] = (np.diff(meals.carbs_g[order]) == 0) & (
+        np.diff(meals.time_s[order]) <= SAME_MEAL_WITHIN_S
+    )
+    return meals[~twin]
 
 
 def cut_at_next(deliveries: TempBasals, merged: Counter[str]) -> TempBasals:

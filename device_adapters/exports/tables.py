@@ -68,16 +68,16 @@ class Table:
 
 def find_table(source: Source, head: bytes) -> Table | None:
     for encoding in encodings(head):
-        lines = io.StringIO(head.decode(encoding, "replace").replace("\x00", ""), newline="")
-        for number, line in enumerate(islice(lines, MAX_LINES_BEFORE_HEADER), 1):
+        text = head.decode(encoding, "replace").replace("\x00", "").replace("\ufeff", "")
+        lines = list(islice(io.StringIO(text, newline=""), MAX_LINES_BEFORE_HEADER))
+        for above, line in enumerate(lines):
             for delimiter in sorted(DELIMITERS, key=line.count, reverse=True):
-                names = next(
-                    csv.reader([line.strip("\ufeff")], delimiter=delimiter, skipinitialspace=True), []
-                )
-                header = Header(names)
+                # A name in quotes may run on into the next line.
+                reader = csv.reader(lines[above : above + 3], delimiter=delimiter, skipinitialspace=True)
+                header = Header(names := next(reader))
                 for format in TABLE_FORMATS:
-                    if format.matches(header):
-                        return Table(source, encoding, delimiter, number, names, format)
+                    if len(names) > 1 and format.matches(header):
+                        return Table(source, encoding, delimiter, above + reader.line_num, names, format)
     return None
 
 

@@ -2,7 +2,7 @@
 
 import re
 
-from device_adapters.exports.cells import Header, glucose_mg_dl, number
+from device_adapters.exports.cells import Header
 from device_adapters.exports.formats.base import TableFormat
 from device_adapters.exports.found import UNKNOWN_BASAL
 
@@ -30,18 +30,18 @@ class Azt1d(TableFormat):
         self.rates: list[tuple[float, float | None, int]] = []
 
     def row(self, time_s: float, cells: list[str]) -> None:
-        self.found.reading(time_s, glucose_mg_dl(cells[self.glucose], self.unit))
-        self.found.meal(time_s, number(cells[self.carbs]))
-        self.found.bolus(time_s, number(cells[self.bolus]))
+        self.found.reading(time_s, self.glucose_mg_dl(cells[self.glucose], self.unit))
+        self.found.meal(time_s, self.number(cells[self.carbs]))
+        self.found.bolus(time_s, self.number(cells[self.bolus]))
         if extended := _EXTENDED.search(cells[self.bolus_type]):  # the share given at once, of the whole
-            later_u = (1 - (number(extended[1]) or 0) / 100) * (number(extended[2]) or 0)
+            later_u = (1 - (self.number(extended[1]) or 0) / 100) * (self.number(extended[2]) or 0)
             self.found.extended_bolus(time_s, later_u, EXTENDED_MIN)
             self.found.notice(
                 "extended boluses have no duration here; their later part is spread over 2 hours"
             )
-        rate = number(cells[self.basal])
+        rate = self.number(cells[self.basal])
         if rate is None:
-            self.found.skip(UNKNOWN_BASAL)
+            self.found.skip_blank(UNKNOWN_BASAL)
         elif rate > MAX_BASAL_U_PER_H:
             self.found.skip(f"basal over {MAX_BASAL_U_PER_H:g} U/h is in another unit, so it is unknown")
             rate = None

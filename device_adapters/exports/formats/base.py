@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from device_adapters.exports.cells import Header
+from device_adapters.exports.cells import Header, Unreadable, glucose_mg_dl, number
 from device_adapters.exports.found import Found
 from device_adapters.exports.stamps import DateOrder
 
@@ -37,6 +37,21 @@ class TableFormat(ABC):
 
     def finish(self, newest_first: bool) -> None:  # noqa: B027
         """Adds the records that depend on more than one row."""
+
+    def number(self, cell: str) -> float | None:
+        """None if blank, or unreadable and accounted for: a bad cell must not hide the bolus beside it."""
+        try:
+            return number(cell) if cell else None
+        except Unreadable as error:
+            self.found.skip_unreadable(error)
+            return None
+
+    def glucose_mg_dl(self, cell: str, mg_dl_per_unit: float) -> float | None:
+        try:
+            return glucose_mg_dl(cell, mg_dl_per_unit) if cell else None
+        except Unreadable as error:
+            self.found.skip_unreadable(error)
+            return None
 
     @property
     def line(self) -> int:

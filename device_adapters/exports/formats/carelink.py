@@ -3,7 +3,7 @@
 import re
 
 from controller_core import limits
-from device_adapters.exports.cells import Header, Unreadable, bare, glucose_mg_dl, is_blank, key, number
+from device_adapters.exports.cells import Header, Unreadable, bare, is_blank, key
 from device_adapters.exports.formats.base import TableFormat
 from device_adapters.exports.found import FINGER_STICK
 
@@ -48,10 +48,10 @@ class CareLink(TableFormat):
         return f"{date} {cells[self.time]}"
 
     def row(self, time_s: float, cells: list[str]) -> None:
-        glucose = glucose_mg_dl(cells[self.glucose], self.unit)
+        glucose = self.glucose_mg_dl(cells[self.glucose], self.unit)
         exception = key(cells[self.exception])
         if glucose is None and exception.startswith(("sgbelow", "sgabove")):
-            glucose = glucose_mg_dl("Low" if "below" in exception else "High", self.unit)
+            glucose = self.glucose_mg_dl("Low" if "below" in exception else "High", self.unit)
         self.found.reading(time_s, glucose)
         used = [self._bolus(time_s, cells), self._basal(time_s, cells), self._food_or_marker(time_s, cells)]
         if glucose is None and not any(used):
@@ -63,7 +63,7 @@ class CareLink(TableFormat):
     def _bolus(self, time_s: float, cells: list[str]) -> bool:
         """A bolus has a row when it is asked for and one when it ends. The second says what was delivered."""
         kind, delivered, duration, source = (cells[column] for column in self.bolus)
-        if not (units := number(delivered)):
+        if not (units := self.number(delivered)):
             return False
         if key(source) == "closedloopautoinsulin":
             self.found.skip("a day's total of automatic insulin is not a bolus")
@@ -79,14 +79,14 @@ class CareLink(TableFormat):
 
     def _basal(self, time_s: float, cells: list[str]) -> bool:
         before = len(self.basal_events)
-        if (rate := number(cells[self.rate])) is not None:
+        if (rate := self.number(cells[self.rate])) is not None:
             self.basal_events.append((time_s, self.line, "rate", rate))
         if suspend := key(cells[self.suspend]):
             self.basal_events.append(
                 (time_s, self.line, "suspended", suspend not in ("normalpumping", "resume"))
             )
         kind, amount, duration = (cells[column] for column in self.temp)
-        if key(kind).startswith("percent") and (percent := number(amount)) is not None:
+        if key(kind).startswith("percent") and (percent := self.number(amount)) is not None:
             # A temp given as a rate is also logged as the basal rate. One in percent is not.
             self.basal_events.append((time_s, self.line, "share", percent / 100))
             self.basal_events.append((time_s, self.line, "share_until_s", time_s + 60 * _minutes(duration)))
@@ -94,15 +94,15 @@ class CareLink(TableFormat):
         return len(self.basal_events) > before
 
     def _food_or_marker(self, time_s: float, cells: list[str]) -> bool:
-        carbs_g, marker = number(cells[self.carbs]), _MARKER.search(cells[self.marker])
+        carbs_g, marker = self.number(cells[self.carbs]), _MARKER.search(cells[self.marker])
         self.found.meal(time_s, carbs_g)
-        in_exchanges = number(cells[self.exchanges]) or (marker and marker[3].lower().startswith("exch"))
+        in_exchanges = self.number(cells[self.exchanges]) or (marker and marker[3].lower().startswith("exch"))
         if in_exchanges:
             self.found.skip("the food is in exchanges, whose size the file does not give")
         elif marker and marker[1].lower() == "meal":
-            self.found.meal(time_s, number(marker[2]))
+            self.found.meal(time_s, self.number(marker[2]))
         elif marker:
-            self.injections.append((time_s, number(marker[2]) or 0.0, self.line))
+            self.injections.append((time_s, self.number(marker[2]) or 0.0, self.line))
         return bool(carbs_g or marker or in_exchanges)
 
     def finish(self, newest_first: bool) -> None:

@@ -1,6 +1,6 @@
 """Dexcom Clarity's CSV. Its words follow the account's language; its columns keep their places."""
 
-from device_adapters.exports.cells import Header, glucose_mg_dl, is_blank, key, number
+from device_adapters.exports.cells import Header, is_blank, key
 from device_adapters.exports.formats.base import TableFormat
 from device_adapters.exports.found import FINGER_STICK, LONG_ACTING
 
@@ -43,20 +43,20 @@ class Clarity(TableFormat):
         if any(word in event for word in _CALIBRATION):
             self.found.skip(FINGER_STICK)
         elif event == "egv" or self.event < 0 or not is_blank(cells[self.counter]):
-            glucose = glucose_mg_dl(cells[self.glucose], self.unit) if cells[self.glucose] else None
-            if glucose is None and subtype:
-                glucose = glucose_mg_dl(subtype, self.unit)
+            glucose = self.glucose_mg_dl(cells[self.glucose], self.unit)
+            if is_blank(cells[self.glucose]):
+                glucose = self.glucose_mg_dl(subtype, self.unit)
             if glucose is None:
-                self.found.skip("the reading is blank")
+                self.found.skip_blank("the reading is blank")
             self.found.reading(time_s, glucose)
-        elif units := number(cells[self.insulin]):
+        elif units := self.number(cells[self.insulin]):
             if any(word in subtype for word in _LONG):
                 self.found.skip(LONG_ACTING)
             elif any(word in subtype for word in _FAST):
                 self.found.bolus(time_s, units)
             else:
                 self.unlabelled.append((time_s, units, self.line))
-        elif carbs_g := number(cells[self.carbs]):
+        elif carbs_g := self.number(cells[self.carbs]):
             self.found.meal(time_s, carbs_g)
         else:
             self.found.skip(

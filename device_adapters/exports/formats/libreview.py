@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from device_adapters.exports.cells import Header, glucose_mg_dl, is_blank, number
+from device_adapters.exports.cells import Header, is_blank
 from device_adapters.exports.formats.base import TableFormat
 from device_adapters.exports.found import FINGER_STICK, LONG_ACTING
 
@@ -53,13 +53,13 @@ class LibreView(TableFormat):
         self.scans: list[tuple[float, float, int]] = []
 
     def row(self, time_s: float, cells: list[str]) -> None:
-        if (glucose := glucose_mg_dl(cells[self.historic], self.unit)) is not None:
+        if (glucose := self.glucose_mg_dl(cells[self.historic], self.unit)) is not None:
             self.found.reading(time_s, glucose)
             self.historic_s.append(time_s)
             return
-        scan, carbs_g = glucose_mg_dl(cells[self.scan], self.unit), number(cells[self.carbs])
-        units = number(cells[self.rapid]) or round(
-            sum(number(cells[part]) or 0 for part in self.calculator), 3
+        scan, carbs_g = self.glucose_mg_dl(cells[self.scan], self.unit), self.number(cells[self.carbs])
+        units = self.number(cells[self.rapid]) or round(
+            sum(self.number(cells[part]) or 0 for part in self.calculator), 3
         )
         self.found.bolus(time_s, units)
         self.found.meal(time_s, carbs_g)

@@ -13,14 +13,12 @@ from device_adapters.exports.cells import (
     MMOL_L_BELOW,
     Header,
     Unreadable,
-    glucose_mg_dl,
     glucose_unit,
     is_blank,
     key,
-    number,
 )
 from device_adapters.exports.formats.base import TableFormat
-from device_adapters.exports.found import Record
+from device_adapters.exports.found import NO_AMOUNT, UNKNOWN_BASAL, Record
 
 VERSION = "choki-1"
 COLUMNS = (
@@ -82,16 +80,14 @@ class Plain(TableFormat):
         if len(id) > MAX_ID_CHARACTERS:
             raise Unreadable(f"an id of at most {MAX_ID_CHARACTERS} characters", id)
         unit = self.unit or glucose_unit(cells[self.row_unit])
-        glucose = glucose_mg_dl(cells[self.glucose], unit or 1.0)
+        glucose = self.glucose_mg_dl(cells[self.glucose], unit or 1.0)
         self.unit_unstated |= glucose is not None and unit is None
         if glucose is None:
-            glucose = glucose_mg_dl(cells[self.mmol], limits.MG_DL_PER_MMOL_L)
-        elif self.found.verbatim and unit == 1.0 and cells[self.glucose][:1].isdigit():
-            glucose = number(cells[self.glucose])  # to the last digit
-        carbs_g, units = number(cells[self.carbs]), number(cells[self.bolus])
-        rate, minutes = number(cells[self.basal]), number(cells[self.duration])
-        if not is_blank(cells[self.override]):
-            self.found.override(self._override(time_s, minutes, cells), id)
+            glucose = self.glucose_mg_dl(cells[self.mmol], limits.MG_DL_PER_MMOL_L)
+        elif self.found.verbatim and unit == 1.0 and cells[self.glucose].replace(".", "").isdigit():
+            glucose = self.number(cells[self.glucose])  # to the last digit
+        carbs_g, units = self.number(cells[self.carbs]), self.number(cells[self.bolus])
+        rate, minutes = self.number(cells[self.basal]), self.number(cells[self.duration])
         self.found.reading(time_s, glucose)
         self.found.meal(time_s, carbs_g, id)
         self.found.bolus(time_s, units, id)
@@ -99,9 +95,15 @@ class Plain(TableFormat):
             self.found.delivery(time_s, rate, minutes, id)
         elif rate is not None:
             self.rates.append((time_s, rate, self.line))
+        if cells[self.override] and not is_blank(cells[self.override]):
+            self.found.override(self._override(time_s, minutes, cells), id)
+        elif rate is None and minutes is not None:
+            self.found.skip_blank(UNKNOWN_BASAL)
+        elif rate is None and glucose is None and not (carbs_g or units):
+            self.found.skip_blank(NO_AMOUNT)
 
     def _override(self, time_s: float, minutes: float | None, cells: list[str]) -> Override:
-        kind, target = key(cells[self.override]), number(cells[self.target])
+        kind, target = key(cells[self.override]), self.number(cells[self.target])
         if kind not in get_args(OverrideKind):
             raise Unreadable("exercise, target or suspend", cells[self.override])
         if minutes is None:

@@ -3,17 +3,24 @@
 from collections import defaultdict
 
 from controller_core.errors import InvalidInput
-from device_adapters.exports.cells import Unreadable, glucose_mg_dl, glucose_unit
+from device_adapters.exports.cells import Unreadable, glucose_mg_dl, glucose_unit, key
 from device_adapters.exports.daylight import known_zone
 from device_adapters.exports.formats.flattened import Document, amount, nested
 from device_adapters.exports.formats.tidepool_settings import therapy_of
-from device_adapters.exports.found import FINGER_STICK, LONG_ACTING, MAX_SPAN_MIN, UNKNOWN_BASAL, Found
+from device_adapters.exports.found import (
+    FINGER_STICK,
+    LONG_ACTING,
+    MAX_SPAN_MIN,
+    NO_AMOUNT,
+    UNKNOWN_BASAL,
+    Found,
+)
 from device_adapters.exports.stamps import instant_s
 
 NAME = "Tidepool"
 _TYPES = (
-    *("cbg", "smbg", "basal", "bolus", "wizard", "food", "insulin", "pumpSettings", "cgmSettings", "upload"),
-    *("deviceEvent", "physicalActivity", "bloodKetone", "dosingDecision", "reportedState", "pumpStatus"),
+    *("cbg", "smbg", "basal", "bolus", "wizard", "food", "insulin", "pumpsettings", "cgmsettings", "upload"),
+    *("deviceevent", "physicalactivity", "bloodketone", "dosingdecision", "reportedstate", "pumpstatus"),
 )
 # What an Omnipod stores when no carbohydrate was entered.
 _NO_CARBS = 65535
@@ -22,10 +29,12 @@ _MAX_SETTINGS = 50_000
 
 
 def matches(document: Document) -> bool:
-    kind = str(document.get("type")).partition(".")[0]
-    return (
-        kind in _TYPES and "time" in document and "eventType" not in document
-    ) or "exportError" in document
+    timed = "time" in document and "eventType" not in document
+    return (timed and _kind(document) in _TYPES) or "exportError" in document
+
+
+def _kind(document: Document) -> str:
+    return key(str(document.get("type"))[:40].partition(".")[0])
 
 
 class Tidepool:
@@ -42,7 +51,7 @@ class Tidepool:
         found = self._found
         if "exportError" in document:
             raise InvalidInput(found.account.name, "was cut short by Tidepool; export a shorter period")
-        kind, time_s = document["type"], round(instant_s(document["time"]), 3)
+        kind, time_s = _kind(document), round(instant_s(document["time"]), 3)
         if kind == "cbg":
             unit = glucose_unit(str(document.get("units")))
             if (glucose := glucose_mg_dl(str(document.get("value")), unit or 1.0)) is None:
@@ -58,7 +67,7 @@ class Tidepool:
             self._food(time_s, document)
         elif kind == "insulin":
             self._injection(time_s, document)
-        elif kind.startswith("pumpSettings"):
+        elif kind == "pumpsettings":
             self._hold_settings(time_s, document)
         elif kind == "smbg" or document.get("subType") == "calibration":
             found.skip(FINGER_STICK)
@@ -66,7 +75,7 @@ class Tidepool:
             found.timezone = found.timezone or (
                 known_zone(str(document.get("timezone"))) if kind == "upload" else None
             )
-            found.skip("an event or a setting, with no glucose, insulin or food", kind[:40])
+            found.skip("an event or a setting, with no glucose, insulin or food", kind)
 
     def _basal(self, time_s: float, document: Document) -> None:
         rate = 0.0 if document.get("deliveryType") == "suspend" else amount(document, "rate")
@@ -87,7 +96,7 @@ class Tidepool:
                 (time_s, extended_u, amount(document, "duration") or 0.0, False, self._found.where[1])
             )
         elif not normal_u:
-            self._found.skip("the amount is blank or zero")
+            self._found.skip(NO_AMOUNT)
 
     def _food(self, time_s: float, document: Document) -> None:
         carbs_g = amount(document, "carbInput") or amount(document, "nutrition", "carbohydrate", "net")
@@ -108,7 +117,7 @@ class Tidepool:
         if acting in ("long", "intermediate"):
             self._found.skip(LONG_ACTING)
         elif not units:
-            self._found.skip("the amount is blank or zero")
+            self._found.skip(NO_AMOUNT)
         elif acting in ("rapid", "short"):
             self._found.bolus(time_s, units)
         else:
