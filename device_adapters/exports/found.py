@@ -3,9 +3,9 @@
 import math
 from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from statistics import median_low
-from typing import TypeVar
+from typing import TypeGuard, TypeVar
 
 import numpy as np
 
@@ -45,7 +45,7 @@ def sorted_columns(kind: type[C], table: np.ndarray) -> C:
 class Room:
     """How many more records the files of one call may hold."""
 
-    records: int = MAX_RECORDS
+    records: int = field(default_factory=lambda: MAX_RECORDS)
 
 
 class Found:
@@ -94,11 +94,11 @@ class Found:
             self._add("readings", (time_s, glucose_mg_dl))
 
     def meal(self, time_s: float, carbs_g: float | None, id: str = "") -> None:
-        if carbs_g and self._within(carbs_g, limits.MAX_CARBS_G, "a meal", "g"):
+        if self._counts(carbs_g) and self._within(carbs_g, limits.MAX_CARBS_G, "a meal", "g"):
             self._add("meals", (time_s, carbs_g), id)
 
     def bolus(self, time_s: float, units: float | None, id: str = "") -> None:
-        if units and self._within(units, limits.MAX_BOLUS_U, "a bolus", "U"):
+        if self._counts(units) and self._within(units, limits.MAX_BOLUS_U, "a bolus", "U"):
             self._add("boluses", (time_s, units), id)
 
     def extended_bolus(self, time_s: float, units: float | None, duration_min: float) -> None:
@@ -191,8 +191,9 @@ class Found:
         return float(np.median(glucose)) if len(glucose) else math.nan
 
     def _in_range(self, readings: Readings) -> Readings:
-        codes = readings.glucose_mg_dl <= limits.SENSOR_CODE_MAX_MG_DL
-        impossible = ~(readings.glucose_mg_dl <= limits.MAX_GLUCOSE_MG_DL)
+        glucose = readings.glucose_mg_dl
+        codes = glucose < 0 if self.verbatim else glucose <= limits.SENSOR_CODE_MAX_MG_DL
+        impossible = ~(glucose <= limits.MAX_GLUCOSE_MG_DL)
         for bad, reason in (
             (codes, f"{limits.SENSOR_CODE_MAX_MG_DL:g} mg/dL or less is a sensor's error code"),
             (impossible, f"glucose over {limits.MAX_GLUCOSE_MG_DL:g} mg/dL is not possible"),
@@ -204,6 +205,10 @@ class Found:
 
     def _columns(self, columns: type[C], kind: str) -> C:
         return sorted_columns(columns, np.array(self._tables.pop(kind)).reshape(-1, len(fields(columns))))
+
+    def _counts(self, amount: float | None) -> TypeGuard[float]:
+        """Devices write 0 for nothing. Our own export writes only what was stored."""
+        return amount is not None and (amount != 0 or self.verbatim)
 
     def _within(self, amount: float, most: float, what: str, unit: str) -> bool:
         if not 0 <= amount <= most:

@@ -84,7 +84,7 @@ class Plain(TableFormat):
         self.unit_unstated |= glucose is not None and unit is None
         if glucose is None:
             glucose = self.glucose_mg_dl(cells[self.mmol], limits.MG_DL_PER_MMOL_L)
-        elif self.found.verbatim and unit == 1.0 and cells[self.glucose].replace(".", "").isdigit():
+        elif self.found.verbatim and unit == 1.0 and cells[self.glucose].strip("0123456789.e-") == "":
             glucose = self.number(cells[self.glucose])  # to the last digit
         carbs_g, units = self.number(cells[self.carbs]), self.number(cells[self.bolus])
         rate, minutes = self.number(cells[self.basal]), self.number(cells[self.duration])
@@ -99,7 +99,7 @@ class Plain(TableFormat):
             self.found.override(self._override(time_s, minutes, cells), id)
         elif rate is None and minutes is not None:
             self.found.skip_blank(UNKNOWN_BASAL)
-        elif rate is None and glucose is None and not (carbs_g or units):
+        elif (rate, glucose, carbs_g, units) == (None,) * 4:
             self.found.skip_blank(NO_AMOUNT)
 
     def _override(self, time_s: float, minutes: float | None, cells: list[str]) -> Override:
