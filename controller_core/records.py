@@ -99,5 +99,7 @@ class History:
 
     def override_at(self, time_s: float) -> Override | None:
         """The override in force. A later one ends an earlier one."""
-        begun = [override for override in self.overrides if override.start_s <= time_s]
-        return begun[-1] if begun and time_s < begun[-1].end_s else None
+        for override in reversed(self.overrides):
+            if override.start_s <= time_s:
+                return override if time_s < override.end_s else None
+        return None

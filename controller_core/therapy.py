@@ -1,6 +1,5 @@
 """The person's pump settings, checked when they are made."""
 
-import math
 import re
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
@@ -23,6 +22,8 @@ ControllerName = Literal["adaptive", "paper", "constant"]
 DEFAULT_TARGET_MG_DL = 115.0
 # Without a stated limit, insulin on board may reach what the pump gives in this long at its maximum.
 DEFAULT_MAX_IOB_HOURS = 3.0
+# These load on some machines, and mean whatever that machine is set to.
+MACHINE_ZONES = ("localtime", "posixrules")
 SCHEDULES = ("basal_u_per_h", "isf_mg_dl_per_u", "carb_ratio_g_per_u")
 
 
@@ -40,17 +41,22 @@ class Schedule:
     @classmethod
     def from_json(cls, field: str, data: float | Sequence[Mapping[str, Any]]) -> "Schedule":
         """From a number or from `[{"start": "HH:MM", "value": ...}]`, in any order."""
-        if isinstance(data, int | float):
-            return cls.constant(data)
+        if not isinstance(data, list | tuple):
+            return cls.constant(_number(field, data))
         entries: dict[int, float] = {}
         for entry in data:
-            clock = re.fullmatch(r"([01]\d|2[0-3]):([0-5]\d)", str(entry.get("start")), re.ASCII)
-            if clock is None or not isinstance(entry.get("value"), int | float):
-                raise InvalidInput(field, 'each entry needs a start from "00:00" to "23:59" and a value')
+            whole = isinstance(entry, Mapping) and set(entry) == {"start", "value"}
+            clock = (
+                re.fullmatch(r"([01]\d|2[0-3]):([0-5]\d)", str(entry["start"]), re.ASCII) if whole else None
+            )
+            if clock is None:
+                raise InvalidInput(
+                    field, 'each entry holds a start from "00:00" to "23:59" and a value, no more'
+                )
             start_s = int(clock[1]) * 3600 + int(clock[2]) * 60
             if start_s in entries:
                 raise InvalidInput(field, f"two entries start at {clock[0]}; keep one")
-            entries[start_s] = float(entry["value"])
+            entries[start_s] = _number(field, entry["value"])
         if not entries:
             raise InvalidInput(field, "the schedule is empty; give a number or at least one entry")
         starts_s = tuple(sorted(entries))
@@ -96,8 +102,10 @@ class Therapy:
     def __post_init__(self) -> None:
         try:
             ZoneInfo(self.timezone)
+            if self.timezone in MACHINE_ZONES:
+                raise ZoneInfoNotFoundError
         except (ZoneInfoNotFoundError, ValueError, OSError, TypeError):
-            problem = f"{self.timezone!r} is not a known zone; use an IANA name such as Europe/Rome"
+            problem = f"{self.timezone!r:.60} is not a known zone; use an IANA name such as Europe/Rome"
             raise InvalidInput("timezone", problem) from None
         _check("basal_u_per_h", self.basal_u_per_h.values, 0.0, limits.MAX_BASAL_U_PER_H)
         _check("isf_mg_dl_per_u", self.isf_mg_dl_per_u.values, *limits.ISF_RANGE_MG_DL_PER_U)
@@ -113,6 +121,13 @@ class Therapy:
         if self.max_basal_u_per_h < highest:
             problem = f"is under the scheduled {highest:g} U/h; raise it or lower the schedule"
             raise InvalidInput("max_basal_u_per_h", problem)
+        if self.pump_step_u_per_h > highest:
+            problem = (
+                f"is over the scheduled {highest:g} U/h, which would round down to zero; give a finer step"
+            )
+            raise InvalidInput("pump_step_u_per_h", problem)
+        if not isinstance(self.advisory, bool):
+            raise InvalidInput("advisory", "must be true or false")
         for field, choices in (("insulin", get_args(Insulin)), ("controller", get_args(ControllerName))):
             if getattr(self, field) not in choices:
                 raise InvalidInput(field, f"must be one of {', '.join(choices)}")
@@ -126,7 +141,8 @@ class Therapy:
         for name, field in known.items():
             if field.default is MISSING and data.get(name) is None:
                 raise InvalidInput(name, "is required")
-        return cls(**{**data, **{name: Schedule.from_json(name, data[name]) for name in SCHEDULES}})
+        given = {name: value for name, value in data.items() if value is not None}
+        return cls(**{**given, **{name: Schedule.from_json(name, data[name]) for name in SCHEDULES}})
 
     def to_json(self) -> dict[str, Any]:
         return {**vars(self), **{name: getattr(self, name).to_json() for name in SCHEDULES}}
@@ -139,7 +155,8 @@ class Therapy:
         return (time_s + utc_offset_s(self.timezone, time_s)) % DAY_S
 
     def scheduled_u_per_h(self, time_s: float) -> float:
-        return self.basal_u_per_h.at(self.second_of_day(time_s))
+        rates = self.basal_u_per_h
+        return rates.values[0] if len(rates.values) == 1 else rates.at(self.second_of_day(time_s))
 
     def basal_changes(self, start_s: float, end_s: float) -> list[tuple[float, float]]:
         """The scheduled rate as (from when, U/h): first at `start_s`, then at each change before `end_s`."""
@@ -162,8 +179,18 @@ def _changes_of_day(schedule: Schedule, timezone: str, utc_day: int) -> tuple[tu
     return tuple(changes)
 
 
+def _number(field: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InvalidInput(field, f"{value!r:.60} is not a number")
+    try:
+        return float(value)
+    except OverflowError:
+        raise InvalidInput(field, "is far too large") from None
+
+
 def _check(field: str, values: Sequence[float], lowest: float, highest: float) -> None:
     for value in values:
-        if not (isinstance(value, int | float) and math.isfinite(value) and lowest <= value <= highest):
-            hint = " (in mg/dL: multiply mmol/L by 18)" if "mg_dl" in field else ""
-            raise InvalidInput(field, f"{value} is outside {lowest:g} to {highest:g}{hint}")
+        if not lowest <= _number(field, value) <= highest:
+            in_mmol = "mg_dl" in field and 0 < value < lowest
+            hint = " (in mg/dL: multiply mmol/L by 18)" if in_mmol else ""
+            raise InvalidInput(field, f"{value:g} is outside {lowest:g} to {highest:g}{hint}")

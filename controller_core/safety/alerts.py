@@ -1,6 +1,7 @@
 """What a person should be told now. An alert is open for as long as its condition holds."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +12,11 @@ from controller_core.records import History
 from controller_core.safety import sensor
 from controller_core.safety.sensor import Trace
 from controller_core.therapy import Therapy
+
+# Long enough to see a lasting high across a gap in the readings.
+LOOK_BACK_S = 3 * 3600.0
+# A low or a high does not end because the sensor has gone quiet.
+OUTLASTS_SENSOR_S = 30 * 60.0
 
 # Further ahead than an hour, a cut in basal can still prevent a low without food.
 FORECAST_AHEAD_S = 60 * 60.0
@@ -29,7 +35,10 @@ HIGH_FOR_S = 120 * 60.0
 SHOWN_AGES_S = (4 * 3600.0, 3600.0)
 # Insulin that should have lowered glucose by the first, and has not by the second, may not be going in.
 EXPECTED_FALL_MG_DL = 50.0
-SEEN_FALL_MG_DL = 20.0
+SEEN_FALL_MG_DL = 30.0
+
+# It takes two long intervals in a row to tell a slow sensor from a gap.
+SLOW_READINGS = 3
 
 # Four five-minute commands in a row without a report are more than a lost message.
 PUMP_SILENT_S = 20 * 60.0
@@ -43,20 +52,29 @@ def open_alerts(history: History, therapy: Therapy, now_s: float, decision: Deci
     """
     if decision and now_s >= decision.time_s + 60 * decision.command.duration_min:
         decision = None
-    trace = sensor.recent(history.readings, now_s, HIGH_FOR_S + sensor.MAX_GAP_S)
-    stale = sensor.stale(trace, now_s)
-    alerts: list[Reason | None]
-    if stale:
-        alerts = [stale]
-    else:
+    trace = sensor.recent(history.readings, now_s, LOOK_BACK_S)
+    stale = None if _next_reading_due(trace, now_s) else sensor.stale(trace, now_s)
+    alerts: list[Reason | None] = []
+    if trace.time_s and now_s - trace.time_s[-1] <= OUTLASTS_SENSOR_S:
+        alerts.append(_low(trace, therapy, now_s, decision))
         fall_mg_dl = _fall_while_high_mg_dl(trace)
-        alerts = [
-            _low(trace, therapy, now_s, decision),
-            _blockage(fall_mg_dl, history, therapy, now_s),
-            _lasting_high(fall_mg_dl, trace),
-            sensor.stuck(trace),
-        ]
-    return [alert for alert in (*alerts, _silent_pump(history, therapy, now_s), _fallback(decision)) if alert]
+        if fall_mg_dl is not None:
+            message = f"Glucose has been over {HIGH_MG_DL:g} mg/dL for {HIGH_FOR_S / 3600:g} hours."
+            high = Reason("lasting_high", message, {"glucose_mg_dl": trace.glucose_mg_dl[-1]})
+            alerts += [_blockage(history, therapy, now_s) if fall_mg_dl < SEEN_FALL_MG_DL else None, high]
+    alerts += [
+        stale or sensor.stuck(trace),
+        _silent_pump(history, therapy, now_s),
+        _fallback(decision, stale),
+    ]
+    return list(filter(None, alerts))
+
+
+def _next_reading_due(trace: Trace, now_s: float) -> bool:
+    """A 15-minute sensor is stale for the gate before each reading. That is nothing to wake anyone for."""
+    times = trace.time_s[-SLOW_READINGS:]
+    slow = len(times) == SLOW_READINGS and all(b - a > sensor.STALE_S for a, b in pairwise(times))
+    return slow and now_s - times[-1] <= sensor.MAX_GAP_S
 
 
 def _low(trace: Trace, therapy: Therapy, now_s: float, decision: Decision | None) -> Reason | None:
@@ -66,7 +84,8 @@ def _low(trace: Trace, therapy: Therapy, now_s: float, decision: Decision | None
             return None
         message = f"Glucose is forecast to fall under {sensor.LOW_MG_DL:g} mg/dL within an hour."
         seen = Reason("predicted_low", message, {"glucose_mg_dl": trace.glucose_mg_dl[-1]})
-    lowest_mg_dl = min(forecast_mg_dl, sensor.projected_mg_dl(trace, now_s), seen.numbers["glucose_mg_dl"])
+    projected_mg_dl = sensor.projected_mg_dl(trace, sensor.steepest_mg_dl_per_min(trace), now_s)
+    lowest_mg_dl = min(forecast_mg_dl, projected_mg_dl, seen.numbers["glucose_mg_dl"])
     second = therapy.second_of_day(now_s)
     g_per_mg_dl = therapy.carb_ratio_g_per_u.at(second) / therapy.isf_mg_dl_per_u.at(second)
     least_g, verb = (TREATMENT_G, "treat") if seen.code == "low" else (RESCUE_RANGE_G[0], "prevent")
@@ -85,7 +104,7 @@ def _lowest_forecast_mg_dl(decision: Decision | None, now_s: float) -> float:
 
 
 def _fall_while_high_mg_dl(trace: Trace) -> float | None:
-    """How far glucose is under its peak, if it has been high for `HIGH_FOR_S` without a gap."""
+    """How far glucose is under its peak, if it has been high for `HIGH_FOR_S`."""
     times, glucose = trace
     for index in reversed(range(len(times))):
         if glucose[index] <= HIGH_MG_DL:
@@ -95,16 +114,7 @@ def _fall_while_high_mg_dl(trace: Trace) -> float | None:
     return None
 
 
-def _lasting_high(fall_mg_dl: float | None, trace: Trace) -> Reason | None:
-    if fall_mg_dl is None:
-        return None
-    message = f"Glucose has been over {HIGH_MG_DL:g} mg/dL for {HIGH_FOR_S / 3600:g} hours."
-    return Reason("lasting_high", message, {"glucose_mg_dl": trace.glucose_mg_dl[-1]})
-
-
-def _blockage(fall_mg_dl: float | None, history: History, therapy: Therapy, now_s: float) -> Reason | None:
-    if fall_mg_dl is None or fall_mg_dl >= SEEN_FALL_MG_DL:
-        return None
+def _blockage(history: History, therapy: Therapy, now_s: float) -> Reason | None:
     start_s, end_s = now_s - SHOWN_AGES_S[0], now_s - SHOWN_AGES_S[1]
     run, second = basal_run(history, therapy, start_s, end_s), therapy.second_of_day(now_s)
     extra_u = float(
@@ -132,11 +142,12 @@ def _silent_pump(history: History, therapy: Therapy, now_s: float) -> Reason | N
     return Reason("silent_pump", message, {"silent_min": silent_s / 60})
 
 
-def _fallback(decision: Decision | None) -> Reason | None:
+def _fallback(decision: Decision | None, stale: Reason | None) -> Reason | None:
     if decision is None:
         return None
     reasons = decision.command.reasons
-    if decision.command.mode != Mode.FALLBACK:  # a suspension must not hide a broken controller
+    # Neither a suspension nor the wait for a slow sensor is an alert, but a broken controller is.
+    if decision.command.mode != Mode.FALLBACK or (reasons[0].code == "stale_sensor" and not stale):
         reasons = tuple(reason for reason in reasons if reason.code == "solver_failed")
     if not reasons:
         return None

@@ -104,16 +104,28 @@ def _fallback(faults: tuple[Reason, ...], cuts: list[_Rate | None], scheduled: f
 def _cut_in_force(history: History, therapy: Therapy, now_s: float, scheduled: float) -> _Rate | None:
     """The newest command, if it is under the schedule. Of several at one instant, the lowest."""
     commands = history.commands.between(now_s - COMMAND_S, now_s).rows()
-    if not commands:
-        return None
-    issued_s, u_per_h, duration_min = next(row for row in commands if row[0] == commands[-1][0])
     # The zero of a suspension ends with the suspension.
-    suspended = any(o.kind == "suspend" and o.start_s <= issued_s <= o.end_s for o in history.overrides)
-    if suspended or not 0 <= u_per_h < round_down(scheduled, therapy.pump_step_u_per_h):
+    newest = [
+        row for row in commands if row[0] == commands[-1][0] and (row[1] or not _suspended(history, row[0]))
+    ]
+    if not newest:
+        return None
+    issued_s, u_per_h, duration_min = newest[0]
+    if not 0 <= u_per_h < round_down(scheduled, therapy.pump_step_u_per_h):
         return None
     left_s = issued_s + min(60 * duration_min, COMMAND_S) - now_s
     message = f"The cut to {u_per_h:g} U/h runs to its end, in {left_s / 60:.0f} min."
     return _Rate(u_per_h, left_s, (Reason("cut_in_force", message, {"remaining_min": left_s / 60}),))
+
+
+def _suspended(history: History, time_s: float) -> bool:
+    """Was a suspension in force at this instant, if only to be ended in it?"""
+    ended_s = math.inf
+    for override in reversed(history.overrides):
+        if override.kind == "suspend" and override.start_s <= time_s <= min(override.end_s, ended_s):
+            return True
+        ended_s = override.start_s
+    return False
 
 
 def _suspend(history: History, now_s: float) -> _Rate | None:

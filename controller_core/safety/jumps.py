@@ -1,15 +1,14 @@
 """Changes that are too quick to be glucose."""
 
+from operator import sub
 from typing import NamedTuple
 
 from controller_core.decision import Reason
-from controller_core.safety.sensor import Trace, slopes_mg_dl_per_min
+from controller_core.safety.sensor import JITTER_S, Trace, slopes_mg_dl_per_min
 
 # Blood glucose seldom moves 4 mg/dL a minute. Twice that is a calibration, pressure or noise.
 JUMP_MG_DL = 40.0
 JUMP_S = 5 * 60.0
-# Five minutes on the sensor's clock may be this much more on the sender's.
-JITTER_S = 30.0
 # A quick sensor spreads a jump over several readings; this reaches two back at three minutes a reading.
 JUMP_REACH_S = 6.5 * 60.0
 
@@ -20,6 +19,8 @@ BORNE_OUT_S = 9 * 60.0
 # After a drop, a rise this quick is the sensor recovering, until it is this near to where it was.
 REBOUND_MG_DL_PER_MIN = 0.5
 RECOVERED_MG_DL = 10.0
+# A drop this soon after a jump up is the end of a spike, and nothing rebounds from it.
+SPIKE_S = 30 * 60.0
 
 
 class Jump(NamedTuple):
@@ -42,7 +43,7 @@ def unconfirmed_jump(trace: Trace) -> Reason | None:
         return Reason("sensor_jump", message, {"jump_mg_dl": change, "over_min": minutes})
     for jump in jumps:
         drop = glucose[jump.before] - glucose[jump.after]
-        if drop > 0 and _rebounding(trace, jump):
+        if drop > 0 and _rebounding(trace, jump.after, _level_before(trace, jump, jumps)):
             message = f"The rise may be the sensor recovering from its sudden drop of {drop:.0f} mg/dL."
             return Reason("sensor_rebound", message, {"drop_mg_dl": drop})
     return None
@@ -50,7 +51,9 @@ def unconfirmed_jump(trace: Trace) -> Reason | None:
 
 def _jumps(trace: Trace) -> list[Jump]:
     times, glucose = trace
-    if max(glucose) - min(glucose) <= JUMP_MG_DL:
+    # A shortcut: no jump is steeper than the largest step over the shortest interval.
+    largest = max(map(abs, map(sub, glucose[1:], glucose)))
+    if largest * (JUMP_S + JITTER_S) <= JUMP_MG_DL * min(map(sub, times[1:], times)):
         return []
     jumps = []
     for after in range(1, len(times)):
@@ -73,9 +76,15 @@ def _borne_out(trace: Trace, index: int) -> bool:
     return index + BORNE_OUT_READINGS < len(times) and times[-1] - times[index] >= BORNE_OUT_S
 
 
-def _rebounding(trace: Trace, drop: Jump) -> bool:
+def _level_before(trace: Trace, drop: Jump, jumps: list[Jump]) -> float:
+    """Where the sensor was before a drop or, if the drop ends a spike, before the spike."""
+    times, glucose = trace
+    return min(glucose[j.before] for j in jumps if 0 <= times[drop.after] - times[j.after] <= SPIKE_S)
+
+
+def _rebounding(trace: Trace, start: int, level_mg_dl: float) -> bool:
     glucose = trace.glucose_mg_dl
-    for index in range(drop.after, len(glucose)):
-        if glucose[index] >= glucose[drop.before] - RECOVERED_MG_DL:
+    for index in range(start, len(glucose)):
+        if glucose[index] >= level_mg_dl - RECOVERED_MG_DL:
             return not _borne_out(trace, index)
     return any(slope > REBOUND_MG_DL_PER_MIN for slope in slopes_mg_dl_per_min(trace))

@@ -3,8 +3,10 @@
 Every rule is stated in time, not in readings, so it means the same at 1, 3, 5 and 15 minutes a reading.
 """
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from typing import NamedTuple
+
+import numpy as np
 
 from controller_core import limits
 from controller_core.decision import Reason
@@ -18,6 +20,7 @@ LOOK_BACK_S = 120 * 60.0
 LOW_MG_DL = 70.0
 LOW_AHEAD_S = 20 * 60.0
 
+# A reading may be stamped this much off the sensor's beat, or off our clock.
 JITTER_S = 30.0
 
 # A five-minute sensor may miss one reading, but not two.
@@ -46,7 +49,7 @@ class Trace(NamedTuple):
 
 def recent(readings: Readings, now_s: float, look_back_s: float = LOOK_BACK_S) -> Trace:
     window = usable(readings, now_s - look_back_s, now_s)
-    glucose = window.glucose_mg_dl.clip(limits.SENSOR_LOW_MG_DL, limits.SENSOR_HIGH_MG_DL)
+    glucose = np.minimum(np.maximum(window.glucose_mg_dl, limits.SENSOR_LOW_MG_DL), limits.SENSOR_HIGH_MG_DL)
     return Trace(window.time_s.tolist(), glucose.tolist())
 
 
@@ -67,11 +70,14 @@ def slopes_mg_dl_per_min(trace: Trace) -> list[float]:
     return slopes
 
 
-def projected_mg_dl(trace: Trace, now_s: float) -> float:
+def steepest_mg_dl_per_min(trace: Trace) -> float:
+    return min(slopes_mg_dl_per_min(trace) or [0.0])
+
+
+def projected_mg_dl(trace: Trace, slope_mg_dl_per_min: float, now_s: float) -> float:
+    """Where the slope takes glucose `LOW_AHEAD_S` after now."""
     age_s = min(max(now_s - trace.time_s[-1], 0.0), STALE_S)
-    return (
-        trace.glucose_mg_dl[-1] + min(slopes_mg_dl_per_min(trace), default=0.0) * (age_s + LOW_AHEAD_S) / 60
-    )
+    return trace.glucose_mg_dl[-1] + slope_mg_dl_per_min * (age_s + LOW_AHEAD_S) / 60
 
 
 def low(trace: Trace, now_s: float) -> Reason | None:
@@ -79,13 +85,14 @@ def low(trace: Trace, now_s: float) -> Reason | None:
     times, glucose = trace
     if not times:
         return None
-    # A reading stamped ahead of now must not hide a low one stamped now.
-    lowest = min(glucose[bisect_left(times, min(times[-1], now_s - 60)) :])
+    # A reading stamped ahead of now must not hide the low one before it.
+    present = max(bisect_right(times, now_s + JITTER_S) - 1, bisect_left(times, times[-1] - MAX_GAP_S))
+    lowest = min(glucose[present:])
     if lowest < LOW_MG_DL:
         level = "39 mg/dL or less" if lowest == limits.SENSOR_LOW_MG_DL else f"{int(lowest)} mg/dL"
         return Reason("low", f"Glucose is {level}, under {LOW_MG_DL:g}.", {"glucose_mg_dl": lowest})
-    slope = min(slopes_mg_dl_per_min(trace), default=0.0)
-    projected = projected_mg_dl(trace, now_s)
+    slope = steepest_mg_dl_per_min(trace)
+    projected = projected_mg_dl(trace, slope, now_s)
     if slope < 0 and projected <= LOW_MG_DL:
         message = (
             f"Glucose is {glucose[-1]:.0f} mg/dL and falls {-slope:.1f} a minute, "
