@@ -1,0 +1,19 @@
+"""The arguments of the commands that read exports."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from device_adapters.exports import DateOrder
+
+Files = Annotated[
+    list[Path], typer.Argument(help="One person's exports: files, folders or zips.", metavar="FILE...")
+]
+Timezone = Annotated[
+    str | None, typer.Option(help="The zone of local times, such as Europe/Rome.", metavar="ZONE")
+]
+DateOrderOption = Annotated[
+    DateOrder | None, typer.Option(help="How to read 01/02/2024, where the file does not settle it.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
