@@ -24,7 +24,7 @@ FORMAT = 1
 
 
 class Checkpoints:
-    """One job's batches. The file names hold a digest of all that the results depend on, the code included."""
+    """One job's batches. File names hold a digest of all that the results depend on, the code included."""
 
     def __init__(self, folder: Path, job: Job, starting_models: str) -> None:
         arm = job.arm

@@ -1,4 +1,4 @@
-"""A person's records as the service would hold them, in columns that grow without copying."""
+"""A person's records as the service would hold them, in columns that a decision sees without a copy."""
 
 from dataclasses import fields
 from typing import Generic, TypeVar
@@ -6,26 +6,26 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from controller_core.decision import DECISION_WINDOW_S
-from controller_core.records import Boluses, Columns, History, Meals, Override, Readings, TempBasals
+from controller_core.records import Boluses, Columns, Floats, History, Meals, Override, Readings, TempBasals
 
 Kind = TypeVar("Kind", bound=Columns)
+FIRST_CAPACITY = 256
 
 
 class Log(Generic[Kind]):
     """Rows arrive in time order."""
 
-    def __init__(self, kind: type[Kind], capacity: int) -> None:
+    def __init__(self, kind: type[Kind]) -> None:
         self._kind = kind
-        self._columns = list(np.empty((len(fields(kind)), capacity)))
-        self._readable = [column.view() for column in self._columns]
-        for column in self._readable:  # a controller must not be able to rewrite the past
-            column.flags.writeable = False
+        self._adopt(np.empty((len(fields(kind)), FIRST_CAPACITY)))
         self._times_s: list[float] = []
         self._first = 0
         self._window: Kind | None = None
 
     def append(self, *row: float) -> None:
         index = len(self._times_s)
+        if index == len(self._columns[0]):
+            self._adopt(np.hstack((self._columns, self._columns)))
         for column, value in zip(self._columns, row, strict=True):
             column[index] = value
         self._times_s.append(row[0])
@@ -45,14 +45,20 @@ class Log(Generic[Kind]):
     def all(self) -> Kind:
         return self._kind(*[column[: len(self._times_s)] for column in self._readable])
 
+    def _adopt(self, table: Floats) -> None:
+        self._columns = list(table)
+        self._readable = [column.view() for column in self._columns]
+        for column in self._readable:  # a controller must not be able to rewrite the past
+            column.flags.writeable = False
+
 
 class Ledger:
-    def __init__(self, steps: int) -> None:
-        self.readings = Log(Readings, steps)
-        self.meals = Log(Meals, steps)
-        self.boluses = Log(Boluses, 2 * steps)  # the person's, and an outside controller's
-        self.deliveries = Log(TempBasals, steps)
-        self.commands = Log(TempBasals, steps)
+    def __init__(self) -> None:
+        self.readings = Log(Readings)
+        self.meals = Log(Meals)
+        self.boluses = Log(Boluses)
+        self.deliveries = Log(TempBasals)
+        self.commands = Log(TempBasals)
         self.overrides: tuple[Override, ...] = ()
 
     def for_decision(self, now_s: float) -> History:

@@ -9,6 +9,8 @@ from controller_core import limits
 from controller_core.decision import STEP_S, Case, Command, Model
 from controller_core.records import Override
 from controller_core.safety.sensor import STALE_S
+from controller_core.therapy import Therapy
+from device_adapters.virtual.cgm import VirtualCgm
 from trials.arms import Arm, Order
 from trials.ledger import Ledger
 from trials.results import MODES, Trace
@@ -20,6 +22,15 @@ CORRECT_TO_MG_DL = 140.0
 _MODE_INDEX = {mode: index for index, mode in enumerate(MODES)}
 
 
+def meal_bolus_u(therapy: Therapy, now_s: float, carbs_g: float, reading_mg_dl: float) -> float:
+    """What the person gives for a meal. Without a reading (NaN) there is no correction."""
+    clock_s = therapy.second_of_day(now_s)
+    units = carbs_g / therapy.carb_ratio_g_per_u.at(clock_s)
+    if reading_mg_dl > CORRECT_ABOVE_MG_DL:
+        units += (reading_mg_dl - CORRECT_TO_MG_DL) / therapy.isf_mg_dl_per_u.at(clock_s)
+    return min(units, limits.MAX_BOLUS_U)
+
+
 class Wearer:
     """Each step is `observe`, a decision on the case it returns, and `deliver`."""
 
@@ -27,11 +38,11 @@ class Wearer:
         steps = len(world.carbs_g)
         self.world, self.arm, self.model = world, arm, model
         self.therapy = replace(world.therapy, controller=arm.controller)
-        self.ledger = Ledger(steps)
+        self.cgm, self.ledger = VirtualCgm(world), Ledger()
         self._steps = np.empty((steps, 8))
         self._reason_codes: dict[str, int] = {}
         self._eventful = ((world.announced_g + world.bolused_g + world.exercise_min) > 0).tolist()
-        self._shown_mg_dl, self._read_s, self._rescued_s = math.nan, -math.inf, -math.inf
+        self._read_s = self._rescued_s = -math.inf
         self._command: Command | None = None
         self._issued_s = -math.inf
         self._pump_u_per_h, self._pump_until_s = 0.0, -math.inf
@@ -54,7 +65,8 @@ class Wearer:
         linked = not world.link_lost[step]
         held = command is not None and self.arm.gated and now_s < self._issued_s + 60 * command.duration_min
         if command is None or self._decides or not held:
-            self._command, self._issued_s = command, _ = order.command, now_s
+            command = self._command = order.command
+            self._issued_s = now_s
             self.ledger.commands.append(now_s, command.rate_u_per_h, command.duration_min)
         left_min = command.duration_min - (now_s - self._issued_s) / 60
         if linked:
@@ -85,16 +97,11 @@ class Wearer:
         )
 
     def _read(self) -> float:
-        world, step = self.world, self._step
-        if not world.sensor_stuck[step] or step == 0:
-            lowest, highest = world.sensor_range_mg_dl
-            raw = self._glucose_mg_dl * world.sensor_gain.item(step) + world.sensor_error_mg_dl.item(step)
-            self._shown_mg_dl = min(max(float(round(raw)) if world.sensor_rounds else raw, lowest), highest)
-        if world.sensor_silent[step]:
-            return math.nan
-        self._read_s = self._now_s
-        self.ledger.readings.append(self._now_s, self._shown_mg_dl)
-        return self._shown_mg_dl
+        reading_mg_dl = self.cgm.measure(self._step, self._now_s, self._glucose_mg_dl)
+        if not math.isnan(reading_mg_dl):
+            self._read_s = self._now_s
+            self.ledger.readings.append(self._now_s, reading_mg_dl)
+        return reading_mg_dl
 
     def _rescue(self) -> float:
         """A person feels a low, so this goes by true glucose."""
@@ -113,12 +120,9 @@ class Wearer:
         if self._announced_g[step]:
             ledger.meals.append(now_s, self._announced_g[step])
         if world.bolused_g[step] and self.arm.person_boluses:
-            clock_s = self.therapy.second_of_day(now_s)
-            units = world.bolused_g.item(step) / self.therapy.carb_ratio_g_per_u.at(clock_s)
-            if world.corrects[step] and self._reading_mg_dl > CORRECT_ABOVE_MG_DL:
-                units += (self._reading_mg_dl - CORRECT_TO_MG_DL) / self.therapy.isf_mg_dl_per_u.at(clock_s)
-            self._bolus_u = min(units, limits.MAX_BOLUS_U)
+            reading_mg_dl = self._reading_mg_dl if world.corrects[step] else math.nan
+            self._bolus_u = meal_bolus_u(self.therapy, now_s, world.bolused_g.item(step), reading_mg_dl)
             ledger.boluses.append(now_s, self._bolus_u)
         if world.exercise_min[step]:
             ledger.overrides += (Override("exercise", now_s, now_s + 60 * world.exercise_min.item(step)),)
-        return True
+        return bool(self._announced_g[step] or self._bolus_u or world.exercise_min[step])

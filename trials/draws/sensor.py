@@ -33,7 +33,7 @@ class Roughness(NamedTuple):
 
 
 # Fitted to real people's readings by `python -m benchmarks.fit_sensor`.
-ROUGH = Roughness(2.0, 0.7, 3.0, 0.5, 3.0, 1.0)
+ROUGH = Roughness(0.92, 0.79, 2.81, 1.17, 7.0, 0.97)
 
 
 class SensorDraw(NamedTuple):

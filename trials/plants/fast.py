@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from controller_core.numerics import Array, jax, jnp
+from controller_core.numerics import Array, jax, jnp, one_kernel
 from controller_core.records import Floats
 from trials.results import STEP_MIN
 
@@ -100,6 +100,7 @@ def _slopes(
 
 
 @jax.jit
+@one_kernel
 def _step_block(state: Array, parameters: Array, inputs: Array) -> Array:
     return step(state, parameters, inputs[0], inputs[1], inputs[2])
 
