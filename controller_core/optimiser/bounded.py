@@ -4,7 +4,10 @@ import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from controller_core.numerics import Array, jnp
+from controller_core.records import Floats
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)
@@ -24,3 +27,23 @@ def minimise_in_box(
     solver = jaxopt.LBFGSB(cost, maxiter=steps, tol=tolerance, implicit_diff=False)
     point, state = solver.run(jnp.clip(start, lower, upper), bounds=(lower, upper))
     return Minimum(point, state.value, state.error <= tolerance)
+
+
+def minimise_on_host(
+    cost_and_gradient: Callable[[Array], tuple[Array, Array]],
+    start: Floats,
+    lower: Floats,
+    upper: Floats,
+    steps: int,
+    gradient_tolerance: float,
+) -> Floats:
+    """L-BFGS-B with its loop outside JAX, for a cost that is too large to compile into a line search."""
+    solver = jaxopt.ScipyBoundedMinimize(
+        fun=cost_and_gradient,
+        value_and_grad=True,
+        method="L-BFGS-B",
+        jit=False,
+        maxiter=steps,
+        options={"gtol": gradient_tolerance, "maxcor": 30},
+    )
+    return np.asarray(solver.run(np.clip(start, lower, upper), bounds=(lower, upper)).params)

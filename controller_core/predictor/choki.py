@@ -66,3 +66,18 @@ def soft_envelopes(
         temperature * (jax.nn.logsumexp(closeness + tilt, axis=-1) - norm),
         -temperature * (jax.nn.logsumexp(closeness - tilt, axis=-1) - norm),
     )
+
+
+def tilts_of(outputs: Array, temperature: float | Array) -> Array:
+    """What `soft_envelopes_of_tilts` needs of the outputs: (..., points) -> (2, ..., points)."""
+    return jnp.exp(jnp.stack((outputs, -outputs)) / temperature)
+
+
+def soft_envelopes_of_tilts(
+    distances: Array, tilts: Array, used: Array, temperature: float | Array, prior_distance: float | Array
+) -> Envelopes:
+    """`soft_envelopes` with one exponential per point, for outputs within some tens of temperatures."""
+    # The floor on the exponent keeps the weights clear of denormal numbers, which are slow.
+    weights = jnp.where(used, jnp.exp(jnp.maximum((prior_distance - distances) / temperature, -50)), 0)
+    up, down = jnp.log((tilts @ weights + 1) / (weights.sum() + 1))
+    return Envelopes(temperature * up, -temperature * down)

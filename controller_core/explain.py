@@ -1,0 +1,52 @@
+"""Why `adaptive` asks for a rate, as codes with numbers and plain sentences."""
+
+from controller_core.decision import Case, Reason
+from controller_core.records import Floats
+
+# Smaller differences are not worth a sentence.
+RATE_SHARE = 0.1
+CORRECTION_MG_DL = 10.0
+SENSITIVITY_SHARE = 0.15
+_TWO_HOURS = 23
+
+
+def explain(
+    case: Case,
+    rate_u_per_h: float,
+    target_mg_dl: float,
+    scheduled_mg_dl: Floats,
+    cautious_mg_dl: Floats,
+    correction_mg_dl: Floats,
+    sensitivity: float,
+) -> tuple[Reason, ...]:
+    """The three forecasts are for each step ahead, if scheduled basal ran."""
+    scheduled = case.therapy.scheduled_u_per_h(case.now_s)
+    numbers = {"rate_u_per_h": rate_u_per_h, "scheduled_u_per_h": scheduled, "target_mg_dl": target_mg_dl}
+    if rate_u_per_h > (1 + RATE_SHARE) * scheduled:
+        step = int(scheduled_mg_dl.argmax())
+        code, glucose = "raise", float(scheduled_mg_dl[step])
+        message = "Basal is raised: on the schedule, glucose would be {:.0f} mg/dL in {} min."
+    elif rate_u_per_h < (1 - RATE_SHARE) * scheduled:
+        step = int(cautious_mg_dl.argmin())
+        code, glucose = "cut", max(float(cautious_mg_dl[step]), 39.0)
+        message = "Basal is cut: on the schedule, a cautious forecast has {:.0f} mg/dL in {} min."
+    else:
+        step = _TWO_HOURS
+        code, glucose = "hold", float(scheduled_mg_dl[step])
+        message = "Basal stays near the schedule: glucose is expected at {:.0f} mg/dL in {} min."
+    minutes = 5 * (step + 1)
+    numbers |= {"forecast_mg_dl": round(glucose, 1), "forecast_min": minutes}
+    reasons = [Reason(code, message.format(glucose, minutes), numbers)]
+
+    if target_mg_dl != case.therapy.target_mg_dl:
+        message = f"The target is {target_mg_dl:.0f} mg/dL for now."
+        reasons.append(Reason("temporary_target", message, {"target_mg_dl": target_mg_dl}))
+    correction = float(correction_mg_dl[_TWO_HOURS])
+    if abs(correction) >= CORRECTION_MG_DL:
+        way = "higher" if correction > 0 else "lower"
+        message = f"At times like this, glucose has run {abs(correction):.0f} mg/dL {way} two hours on."
+        reasons.append(Reason("learned_pattern", message, {"correction_mg_dl": round(correction, 1)}))
+    if abs(sensitivity - 1) >= SENSITIVITY_SHARE:
+        message = f"Insulin has lately had {sensitivity:.0%} of its usual effect."
+        reasons.append(Reason("sensitivity", message, {"sensitivity": round(sensitivity, 3)}))
+    return tuple(reasons)

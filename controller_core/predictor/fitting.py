@@ -1,0 +1,67 @@
+"""Fits the prior: the filter's one-step likelihood, pulled toward day one and bounded."""
+
+from functools import partial
+from typing import Any
+
+from controller_core.decision import LEARNING_WINDOW_S
+from controller_core.numerics import Array, jax, jnp, one_kernel
+from controller_core.optimiser.bounded import minimise_on_host
+from controller_core.predictor.parameters import OFFSET_LIMIT, OFFSET_SPREAD
+from controller_core.predictor.prior import Belief, Prior, appetite_along, first_belief, prior_of, track
+from controller_core.predictor.timeline import Timeline
+from controller_core.records import Floats
+
+DAYS = round(LEARNING_WINDOW_S / 86400)
+MAX_STEPS = 40
+GRADIENT_TOLERANCE = 0.15
+# The model is simpler than a body, so its errors are not independent: a reading tells less than it claims.
+EVIDENCE_PER_READING = 0.5
+
+_Carry = tuple[Belief, Array]
+
+
+def _day(prior: Prior, carry: _Carry, habits: Array, rows: Array) -> tuple[_Carry, Array]:
+    tracked = track(prior, Timeline(*rows), *carry, habits)
+    return (tracked.belief, tracked.last_lags), tracked.losses.sum()
+
+
+@jax.custom_vjp
+def _quick_day(prior: Prior, carry: _Carry, habits: Array, rows: Array) -> tuple[_Carry, Array]:
+    """`_day`, with each pass in one kernel. The backward pass runs the day again instead of storing it."""
+    return one_kernel(_day)(prior, carry, habits, rows)
+
+
+@one_kernel
+def _backward(inputs: tuple[Any, ...], slopes: tuple[_Carry, Array]) -> tuple[Any, ...]:
+    *varied, rows = inputs
+    return *jax.vjp(partial(_day, rows=rows), *varied)[1](slopes), None
+
+
+_quick_day.defvjp(lambda *inputs: (_quick_day(*inputs), inputs), _backward)
+
+
+def objective(offsets: Array, days: Array) -> Array:
+    """The negative log posterior. `days` is (DAYS, timeline's rows, steps); those without readings cost no time."""
+    prior = prior_of(offsets)
+    fresh = (first_belief(prior), jnp.zeros(5))
+
+    def day(carry: _Carry, rows: Array) -> tuple[_Carry, Array]:
+        line = Timeline(*rows)
+        observed, habits = line.observed.any(), appetite_along(prior, line)
+        result: tuple[_Carry, Array] = jax.lax.cond(
+            observed, lambda: _quick_day(prior, carry, habits, rows), lambda: (fresh, jnp.zeros(()))
+        )
+        return result
+
+    _, losses = jax.lax.scan(day, fresh, days)
+    return EVIDENCE_PER_READING * losses.sum() + ((offsets / OFFSET_SPREAD) ** 2).sum() / 2
+
+
+_UNIT = 0.1 * OFFSET_SPREAD  # makes the curvature about 1 in each direction
+_cost_and_gradient = jax.jit(jax.value_and_grad(lambda point, days: objective(point * _UNIT, days)))
+
+
+def fit(start: Floats, days: Floats) -> Floats:
+    """The offsets that explain `days` best, searched from `start`."""
+    limit, cost = OFFSET_LIMIT / _UNIT, partial(_cost_and_gradient, days=jnp.asarray(days))
+    return _UNIT * minimise_on_host(cost, start / _UNIT, -limit, limit, MAX_STEPS, GRADIENT_TOLERANCE)

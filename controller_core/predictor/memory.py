@@ -1,0 +1,65 @@
+"""CHoKI's data: situations that the person has been in, and the error that the prior then made."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller_core.numerics import Array, jnp
+from controller_core.predictor.choki import Envelopes, holder_distances, soft_envelopes_of_tilts, tilts_of
+from controller_core.predictor.outlook import REGRESSOR
+from controller_core.predictor.timeline import HORIZON_STEPS
+from controller_core.records import Floats
+
+# One point every 20 minutes for four weeks. The shapes never change, so growing data never recompile.
+EVERY_STEPS = 4
+CAPACITY = 2016
+HORIZONS_STEPS = np.array([3, 6, 12, 18, 24, 36, 48, 60])
+
+HOLDER_CONSTANTS = np.array([1.0, 0.5, 0.5, 1.0, 1.0, 120.0, 120.0])
+TEMPERATURE_MG_DL = 30.0
+PRIOR_DISTANCE_MG_DL = 60.0
+# Larger errors count as this large. It also keeps exp(error / temperature) within single precision.
+MAX_ERROR_MG_DL = 250.0
+
+# Linear interpolation from the horizons to every step, starting from no error now.
+TO_STEPS: Floats = np.array(
+    [
+        np.interp(np.arange(1, HORIZON_STEPS + 1), [0, *HORIZONS_STEPS], [0, *row])
+        for row in np.eye(len(HORIZONS_STEPS))
+    ]
+)
+
+
+class Memory(NamedTuple):
+    """In single precision, which halves the time of a query."""
+
+    inputs: Array  # (regressor, CAPACITY)
+    tilts: Array  # (2, horizons, CAPACITY)
+    used: Array  # (CAPACITY,)
+    holder_constants: Array
+    temperature: Array
+    prior_distance: Array
+
+
+def padded(inputs: Floats, errors_mg_dl: Floats) -> tuple[Floats, Floats, Floats]:
+    """Inputs (points, regressor) and errors (points, horizons) as columns of full capacity, and their mask."""
+    table = np.zeros((len(REGRESSOR) + len(HORIZONS_STEPS), CAPACITY))
+    table[:, : len(inputs)] = np.hstack((inputs, errors_mg_dl)).T
+    return table[: len(REGRESSOR)], table[len(REGRESSOR) :], 1.0 * (np.arange(CAPACITY) < len(inputs))
+
+
+def memory_of(inputs: Array, errors_mg_dl: Array, used: Array) -> Memory:
+    tilts = tilts_of(jnp.clip(errors_mg_dl, -MAX_ERROR_MG_DL, MAX_ERROR_MG_DL), TEMPERATURE_MG_DL)
+    inputs, tilts, *constants = (
+        jnp.asarray(part, jnp.float32)
+        for part in (inputs, tilts, HOLDER_CONSTANTS, TEMPERATURE_MG_DL, PRIOR_DISTANCE_MG_DL)
+    )
+    return Memory(inputs, tilts, used > 0, *constants)
+
+
+def recall(memory: Memory, regressor: Array) -> Envelopes:
+    """The envelopes of the prior's error at each of `HORIZONS_STEPS`."""
+    distances = holder_distances(regressor.astype(jnp.float32), memory.inputs, memory.holder_constants)
+    return soft_envelopes_of_tilts(
+        distances, memory.tilts, memory.used, memory.temperature, memory.prior_distance
+    )
