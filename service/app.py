@@ -1,0 +1,63 @@
+"""The HTTP application, put together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from service.access.admin_token import admin_token
+from service.access.guesses import Guesses
+from service.access.tokens import Tokens
+from service.context import Service
+from service.cycle.learning import Learner
+from service.cycle.loop import Loop
+from service.cycle.nightly import Nightly
+from service.http import openapi, problems
+from service.http.observe import Observe
+from service.metrics import Metrics
+from service.routes import command, model, operations, patients, records, session, therapy
+from service.settings import Settings
+from service.store.store import Store
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    """Opens and migrates the database. Compiling begins when the application starts."""
+    settings = settings or Settings()
+    token = admin_token(settings)
+    store = Store(settings.database_url(), wait_s=settings.database_wait_s)
+    loop = Loop(store, settings, Metrics())
+
+    app = FastAPI(
+        title="choki-loop",
+        version=version("choki-loop"),
+        description="Sensors post glucose, people post meals and boluses, and a pump fetches its basal rate.",
+        lifespan=_lifespan,
+        openapi_url=None,  # served by `operations`; FastAPI's own pages load scripts from other hosts
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.service = Service(settings, store, loop, Learner(loop), Tokens(store, token), Guesses())
+    app.state.controllers = sorted({*settings.warm_up, *store.controllers()})
+    app.openapi = lambda: openapi.document(app)  # type: ignore[method-assign]
+    app.add_middleware(Observe, metrics=loop.metrics)
+    problems.install(app)
+    for routes in (records, command, therapy, model, patients, session, operations):
+        app.include_router(routes.router)
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    service: Service = app.state.service
+    for controller in app.state.controllers:
+        service.loop.solver.compile(controller)
+    nightly = Nightly(service.loop, service.learner)
+    if service.settings.clock == "wall":
+        nightly.start()
+    try:
+        yield
+    finally:
+        nightly.stop()
+        service.learner.close()
+        service.loop.solver.close()
+        service.store.close()

@@ -1,0 +1,1 @@
+"""The decision cycle: from a stored change to the command in force."""

@@ -1,0 +1,85 @@
+"""What was learned."""
+
+import asyncio
+import json
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Request, Response
+from pydantic import ConfigDict, with_config
+from starlette.concurrency import run_in_threadpool
+from typing_extensions import TypedDict
+
+from controller_core.models import model_from_json
+from service.access.roles import Right
+from service.context import Call, needs
+from service.cycle.loop import View
+from service.http import answers, bodies
+from service.http.answers import answer
+from service.http.openapi import documented
+from service.store import models
+from service.times import format_time
+
+router = APIRouter(tags=["model"])
+MAX_MODEL_BYTES = 32 * 2**20
+
+
+class Learning(TypedDict):
+    time: answers.Time
+    accepted: bool
+    reason: answers.Reason
+
+
+@with_config(ConfigDict(extra="allow"))
+class ModelAnswer(TypedDict):
+    """Further fields are the model's own summary. `id` is null until there is a model."""
+
+    controller: str
+    id: str | None
+    in_use_since: answers.Time | None
+    last_learning: Learning | None
+
+
+@router.get("/model", openapi_extra=documented(ModelAnswer))
+def get_model(call: Annotated[Call, needs(Right.READ)]) -> Response:
+    """What was learned, and how well it predicts."""
+    return _summary(call.view())
+
+
+@router.post("/learn", openapi_extra=documented(ModelAnswer))
+async def post_learn(call: Annotated[Call, needs(Right.LEARN)]) -> Response:
+    """Learns from the stored history. The new model is used only if it predicts no worse than the old."""
+    run = call.service.learner.submit(call.patient, call.simulated_s)
+    await asyncio.shield(asyncio.wrap_future(run))
+    return await run_in_threadpool(get_model, call)
+
+
+@router.put("/model", openapi_extra=documented(ModelAnswer, dict[str, Any]))
+async def put_model(request: Request, call: Annotated[Call, needs(Right.MODEL)]) -> Response:
+    """Loads a model file, such as `choki identify` makes. It serves while its controller is in use."""
+    return await run_in_threadpool(_load, call, await bodies.read_body(request, MAX_MODEL_BYTES))
+
+
+def _load(call: Call, body: bytes) -> Response:
+    model = model_from_json(bodies.parse_json(body))
+    packed = models.pack(model)
+    call.service.loop.rehearse(call.view(), model)
+    with call.change() as change:
+        change.write.set_model(packed, change.now_s)
+    return _summary(change.view)
+
+
+def _summary(view: View) -> Response:
+    state = view.state
+    in_use = state.model if state.model and state.model.model else None
+    learning = json.loads(state.row.last_learning or "null")
+    if learning:
+        learning["time"] = format_time(learning.pop("time_s"))
+    return answer(
+        {
+            **(in_use.model.summary() if in_use and in_use.model else {}),
+            "controller": state.require_therapy().controller,
+            "id": in_use and in_use.id,
+            "in_use_since": in_use and format_time(in_use.since_s),
+            "last_learning": learning,
+        }
+    )

@@ -1,0 +1,96 @@
+"""One record of any kind, and the checks that every way in applies to it."""
+
+import math
+from hashlib import blake2b
+from typing import Literal, NamedTuple, get_args
+
+from controller_core import limits
+from controller_core.errors import InvalidInput
+from controller_core.records import History, OverrideKind
+from service.times import check_time, format_time
+
+Kind = Literal["reading", "meal", "bolus", "delivery", "override"]
+MAX_ID_LENGTH = 200
+
+# For each kind: the amount's name in the API, its range and its unit.
+AMOUNTS: dict[Kind, tuple[str, float, float, str]] = {
+    "reading": ("glucose", 0.0, limits.MAX_GLUCOSE_MG_DL, "mg/dL"),
+    "meal": ("carbs_g", 0.0, limits.MAX_CARBS_G, "g"),
+    "bolus": ("units", 0.0, limits.MAX_BOLUS_U, "U"),
+    "delivery": ("rate_u_per_h", 0.0, limits.MAX_BASAL_U_PER_H, "U/h"),
+    "override": ("target_mg_dl", *limits.TARGET_RANGE_MG_DL, "mg/dL"),
+}
+_LONGEST_MIN = {"delivery": limits.MAX_DELIVERY_MIN, "override": limits.MAX_OVERRIDE_MIN}
+
+
+class Record(NamedTuple):
+    """`amount` is as in `AMOUNTS`. `detail` is a delivery's command id, or an override's kind.
+
+    An override of no duration ends the one in force. Without an `id`, the content is the identity.
+    """
+
+    kind: Kind
+    time_s: float
+    amount: float | None
+    duration_min: float | None = None
+    detail: str | None = None
+    id: str = ""
+
+    def identified(self) -> "Record":
+        if self.id:
+            return self
+        numbers = [None if value is None else float(value) + 0.0 for value in self[1:4]]
+        digest = blake2b(repr((*numbers, self.detail)).encode(), digest_size=6).hexdigest()
+        return self._replace(id=f"{int(self.time_s):x}-{digest}")
+
+
+def check(record: Record, now_s: float | None = None) -> None:
+    """Raises `InvalidInput` for what cannot be. Without `now_s`, the future is not looked at."""
+    kind, time_s, amount, duration_min, detail, id_ = record
+    check_time("time", time_s)
+    ahead_s = limits.MAX_MEAL_AHEAD_S if kind == "meal" else limits.MAX_FUTURE_S
+    if now_s is not None and time_s > now_s + ahead_s:
+        problem = f"is over {ahead_s / 60:g} minutes after now ({format_time(now_s)})"
+        raise InvalidInput("time", f"{problem}; check the sender's clock and offset")
+    field, lowest, highest, unit = AMOUNTS[kind]
+    if amount is not None or kind != "override":
+        _check_range(field, amount, lowest, highest, unit)
+    if kind == "reading" and amount is not None and amount <= limits.SENSOR_CODE_MAX_MG_DL:
+        problem = f"{amount:g} mg/dL is a sensor's error code or a value in mmol/L"
+        raise InvalidInput(field, f'{problem}; leave codes out, or add "unit": "mmol/L"')
+    if kind in _LONGEST_MIN:
+        _check_range("duration_min", duration_min, 0.0, _LONGEST_MIN[kind], "minutes")
+    if kind == "override" and duration_min:
+        if detail not in get_args(OverrideKind):
+            raise InvalidInput("kind", f"must be one of {', '.join(get_args(OverrideKind))}")
+        if detail == "target" and amount is None:
+            raise InvalidInput(field, "is required for a temporary target")
+        if detail == "suspend" and amount is not None:
+            raise InvalidInput(field, "means nothing while insulin is suspended; leave it out")
+    for name, text in (("id", id_), ("command_id", detail)):
+        if text:
+            check_id(name, text)
+
+
+def check_id(field: str, text: str) -> str:
+    # A URL's path cannot end in a dot segment, so such a record could never be deleted.
+    if not 0 < len(text) <= MAX_ID_LENGTH or not text.isprintable() or text in (".", ".."):
+        raise InvalidInput(field, f"must be 1 to {MAX_ID_LENGTH} printable characters, and not just dots")
+    return text
+
+
+def _check_range(field: str, value: float | None, lowest: float, highest: float, unit: str) -> None:
+    if value is None or not (math.isfinite(value) and lowest <= value <= highest):
+        problem = f"{value} is outside {lowest:g} to {highest:g} {unit}"
+        raise InvalidInput(field, f"{problem}; check the unit and the decimal point")
+
+
+def records_of(history: History) -> list[Record]:
+    """The readings, meals, boluses and deliveries of a history. Sensor error codes are left out."""
+    readings = history.readings[history.readings.glucose_mg_dl > limits.SENSOR_CODE_MAX_MG_DL]
+    return [
+        *(Record("reading", time_s, value) for time_s, value in readings.rows()),
+        *(Record("meal", time_s, value) for time_s, value in history.meals.rows()),
+        *(Record("bolus", time_s, value) for time_s, value in history.boluses.rows()),
+        *(Record("delivery", time_s, rate, minutes) for time_s, rate, minutes in history.deliveries.rows()),
+    ]

@@ -1,0 +1,155 @@
+"""The store: transactions that put each patient's changes in one order."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Self
+
+from sqlalchemy import Connection, Double, Row, bindparam, case, delete, insert, select, update
+from sqlalchemy.dialects import postgresql, sqlite
+
+from controller_core.decision import DECISION_WINDOW_S
+from controller_core.errors import InvalidInput
+from controller_core.records import History
+from controller_core.therapy import Therapy
+from service.errors import NotFound, Unavailable
+from service.settings import read_settings
+from service.store import database, decisions
+from service.store.history import Reader
+from service.store.record import Record, check_id
+from service.store.tables import patients, sessions
+from service.store.write import Added, Write
+from service.times import EARLIEST_S, LATEST_S
+
+_c = patients.c
+_ROW = select(patients).where(_c.id == bindparam("who"))
+_LOCK = update(patients).where(_c.id == bindparam("who")).values(revision=_c.revision + 1).returning(patients)
+_at_s = bindparam("at_s", type_=Double)
+_LOCK_AT = _LOCK.values(simulated_s=case((_c.simulated_s > _at_s, _c.simulated_s), else_=_at_s))
+
+
+class Store:
+    """Opens and migrates a database: a URL, a SQLite file's path, or None for the default file."""
+
+    def __init__(self, url: str | None = None, *, wait_s: float = 5.0, create: bool = True) -> None:
+        self.url = database.parse_url(url or read_settings().database_url())
+        self.engine = database.connect(self.url, wait_s, create)
+        self.fault: str | None = None  # why the last write failed, until one succeeds
+        self._wait_s = wait_s
+        # SQLite has one writer, and makes the others poll. A lock hands over at once.
+        self._turn = threading.Lock() if self.engine.dialect.name == "sqlite" else None
+        try:
+            database.migrate(self.engine)
+        except BaseException as error:
+            self.close()
+            if isinstance(error, database.FAULTS):
+                raise InvalidInput("--database", database.describe(error)) from None
+            raise
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @contextmanager
+    def connect(self) -> Iterator[Connection]:
+        """For reading. A database that is full, locked, damaged or away raises `Unavailable`."""
+        try:
+            with self.engine.connect() as connection:
+                yield connection
+        except database.FAULTS as error:
+            self.engine.dispose()  # new connections see a mended or restored database
+            raise Unavailable("database", database.describe(error)) from error
+
+    @contextmanager
+    def transaction(self) -> Iterator[Connection]:
+        """Durable when the block ends; undone if it raises."""
+        try:
+            if self._turn is not None and not self._turn.acquire(timeout=self._wait_s):
+                raise Unavailable("database", "is locked or too busy; try again")
+            try:
+                with self.connect() as connection:
+                    yield connection
+                    if connection.in_transaction():
+                        connection.commit()
+                        self.fault = None
+            finally:
+                if self._turn is not None:
+                    self._turn.release()
+        except Unavailable as error:
+            self.fault = error.problem
+            raise
+
+    @contextmanager
+    def write(
+        self, patient: str, *, create: bool = False, simulated_s: float | None = None
+    ) -> Iterator[Write]:
+        """The patient's next revision. Other writers of this patient, on any host, wait for it."""
+        with self.transaction() as connection:
+            if create:
+                dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
+                first = {"id": check_id("patient", patient), "revision": 0, "outdated": False}
+                connection.execute(dialect.insert(patients).values(first).on_conflict_do_nothing())
+            if simulated_s is None:
+                row = connection.execute(_LOCK, {"who": patient}).first()
+            else:
+                row = connection.execute(_LOCK_AT, {"who": patient, "at_s": simulated_s}).first()
+            if row is None:
+                raise unknown_patient(patient)
+            yield Write(connection, row)
+
+    @contextmanager
+    def read(self, patient: str) -> Iterator[Reader]:
+        with self.connect() as connection:
+            yield Reader(connection, patient, patient_row(connection, patient).revision)
+
+    def probe(self) -> None:
+        """Raises `Unavailable` unless the database can be read and, after a failed write, written."""
+        if self.fault is None:
+            with self.connect() as connection:
+                connection.execute(select(_c.id).limit(1)).all()
+            return
+        with self.transaction() as connection:
+            connection.execute(insert(sessions).values(digest="probe", token_digest="", expires_s=0.0))
+            connection.execute(delete(sessions).where(sessions.c.digest == "probe"))
+
+    def controllers(self) -> set[str]:
+        with self.connect() as connection:
+            return set(connection.scalars(select(_c.controller).where(_c.controller.is_not(None)).distinct()))
+
+    def patients(self) -> list[str]:
+        with self.connect() as connection:
+            return sorted(connection.scalars(select(_c.id)))
+
+    def history(
+        self, patient: str, start_s: float = EARLIEST_S, end_s: float = LATEST_S
+    ) -> tuple[History, Therapy | None]:
+        with self.read(patient) as reader:
+            return reader.history(start_s, end_s)
+
+    def import_records(self, patient: str, records: Sequence[Record], source: str = "import") -> Added:
+        """All or nothing, creating the patient if need be. A running service sees them at once.
+
+        If they bear on the command in force, that service falls back until its next decision.
+        """
+        with self.write(patient, create=True) as write:
+            added = write.add(records, source)
+            last = decisions.newest(write.connection, patient, write.revision)
+            if last and any(record.time_s >= last.time_s - DECISION_WINDOW_S for record in added.new):
+                write.set(outdated=True)
+        return added
+
+
+def patient_row(connection: Connection, patient: str) -> Row[Any]:
+    row = connection.execute(_ROW, {"who": patient}).first()
+    if row is None:
+        raise unknown_patient(patient)
+    return row
+
+
+def unknown_patient(patient: str) -> NotFound:
+    return NotFound("patient", f"{patient!r} is not set up; check the id, or send PUT /therapy first")

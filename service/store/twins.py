@@ -1,0 +1,51 @@
+"""One event that arrives by several ways counts once."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+
+from sqlalchemy import Connection, bindparam, select
+
+from service.store.record import Record
+from service.store.tables import records
+
+# Seconds and amount by which two sources may differ. Exports cut times to the minute, and mmol/L to one
+# decimal. Deliveries need no rule: a second copy only cuts the first.
+TOLERANCES = {"reading": (59.999, 1.0), "meal": (60.0, 0.5), "bolus": (60.0, 0.0051)}
+
+_c = records.c
+_NEARBY = (
+    select(_c.time_s, _c.amount, _c.id, _c.source, _c.twin_of)
+    .where(_c.patient == bindparam("who"), _c.kind == bindparam("kind"), _c.removed.is_(None))
+    .where(_c.time_s.between(bindparam("start_s"), bindparam("end_s")))
+    .order_by(_c.time_s)
+)
+
+
+def find_twins(connection: Connection, patient: str, new: Sequence[Record], source: str) -> dict[str, str]:
+    """For new records of one kind, by id: the id under which another source already reported each.
+
+    A stored record stands for at most one record of each source, so two like boluses stay two.
+    """
+    if not new or new[0].kind not in TOLERANCES:
+        return {}
+    within_s, within_amount = TOLERANCES[new[0].kind]
+    times_s = [record.time_s for record in new]
+    span = {"start_s": min(times_s) - 2 * within_s, "end_s": max(times_s) + 2 * within_s}
+    rows = connection.execute(_NEARBY, {"who": patient, "kind": new[0].kind, **span}).all()
+    taken = {row.twin_of for row in rows if row.source == source}
+    others = [row for row in rows if row.source != source and row.twin_of is None]
+    others_s = [row.time_s for row in others]
+    pairs = sorted(
+        (abs(row.time_s - time_s), id_, row.id)
+        for _, time_s, amount, _, _, id_ in new
+        for row in others[
+            bisect_left(others_s, time_s - within_s) : bisect_right(others_s, time_s + within_s)
+        ]
+        if abs(row.amount - amount) <= within_amount
+    )
+    twins: dict[str, str] = {}
+    for _, id_, other in pairs:
+        if id_ not in twins and other not in taken:
+            twins[id_] = other
+            taken.add(other)
+    return twins

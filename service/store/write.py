@@ -1,0 +1,152 @@
+"""One transaction on one patient: one revision."""
+
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, delete, insert, select, update
+
+from controller_core.therapy import Therapy
+from service.errors import Conflict, NotFound
+from service.store import models
+from service.store.record import Kind, Record, check
+from service.store.tables import model_uses, patients, records, therapies
+from service.store.twins import find_twins
+
+_IDS_PER_QUERY = 500
+_ROWS_PER_INSERT = 10_000
+_BOOKKEEPING = ("added", "removed", "deleted", "source", "twin_of")
+_c = records.c
+_VERSIONS = select(*(_c[name] for name in (*Record._fields, *_BOOKKEEPING))).where(
+    _c.patient == bindparam("who"), _c.kind == bindparam("kind")
+)
+_VERSIONS_OF_ONE = _VERSIONS.where(_c.id == bindparam("id"))
+_VERSIONS_OF_MANY = _VERSIONS.where(_c.id.in_(bindparam("ids", expanding=True)))
+_INSERT = insert(records)
+
+
+class Added(NamedTuple):
+    """`records` has one entry for each one given, with its id. `new` holds those that count from now on."""
+
+    records: list[Record]
+    new: list[Record]
+
+
+class Write:
+    """Holds the patient's lock. `connection` may be used for further tables in the same transaction."""
+
+    def __init__(self, connection: Connection, row: Row[Any]) -> None:
+        self.connection = connection
+        self.row = row
+        self.patient: str = row.id
+        self.revision: int = row.revision
+        self.new: list[Record] = []
+        self.revised = False  # more happened than records being added
+
+    def add(self, given: Sequence[Record], source: str = "api", *, replace: bool = False) -> Added:
+        """Stores what is not there yet. A deleted record stays deleted.
+
+        A known id with other content raises `Conflict`, or with `replace` is an edit.
+        """
+        for record in given:
+            check(record)
+        identified = [record.identified() for record in given]
+        by_kind: dict[Kind, dict[str, Record]] = {}
+        for record in identified:
+            of_kind = by_kind.setdefault(record.kind, {})
+            if of_kind.get(record.id, record) != record and not replace:
+                raise Conflict("id", f"{record.id!r} is on two different records; give each its own")
+            of_kind[record.id] = record
+        new = [new for kind, batch in by_kind.items() for new in self._add(kind, batch, source, replace)]
+        self.new += new
+        return Added(identified, new)
+
+    def _add(self, kind: Kind, batch: dict[str, Record], source: str, replace: bool) -> list[Record]:
+        stored = self._newest_versions(kind, list(batch))
+        stored = {id_: row for id_, row in stored.items() if row.removed is None or row.deleted}
+        unknown = [record for record in batch.values() if record.id not in stored]
+        edited = [batch[id_] for id_, row in stored.items() if Record(*row[:6]) != batch[id_]]
+        if edited and not replace:
+            problem = f"{edited[0].id!r} is already stored with other content; send this under a new id"
+            raise Conflict("id", problem)
+        edited = [record for record in edited if not stored[record.id].deleted]
+        for record in edited:
+            self._retire(kind, _c.id.in_({record.id, stored[record.id].twin_of or record.id}))
+        twins = find_twins(self.connection, self.patient, unknown, source)
+        self._store(unknown + edited, source, twins)
+        return [record for record in unknown + edited if record.id not in twins]
+
+    def remove(self, kind: Kind, id_: str) -> bool:
+        """Deletes a record for good, with its copies from other sources. False if that was done before."""
+        row = self._newest_versions(kind, [id_]).get(id_)
+        if row is None:
+            raise NotFound("id", f"there is no {kind} {id_!r} for this patient")
+        if row.removed is not None:
+            return False
+        counted = row.twin_of or id_
+        self._retire(kind, _near(row) & (_c.twin_of == counted), deleted=True)
+        self._retire(kind, _c.id == counted, deleted=True)
+        return True
+
+    def withdraw(self, kind: Kind, ids: Sequence[str]) -> None:
+        """Takes back what a source said; it may say it again. A copy from another source counts instead."""
+        for row in self._newest_versions(kind, list(ids)).values():
+            if row.removed is not None:
+                continue
+            self._retire(kind, _c.id == row.id)
+            copies = _near(row) & (_c.twin_of == row.id)
+            statement = _VERSIONS.where(copies, _c.removed.is_(None), _c.source != row.source)
+            rows = self.connection.execute(statement, {"who": self.patient, "kind": kind}).all()
+            for copy in rows:
+                self._retire(kind, _c.id == copy.id)
+                self._store(
+                    [Record(*copy[:6])], copy.source, {} if copy is rows[0] else {copy.id: rows[0].id}
+                )
+
+    def _store(self, new: list[Record], source: str, twins: dict[str, str]) -> None:
+        common = {"patient": self.patient, "added": self.revision, "source": source}
+        for first in range(0, len(new), _ROWS_PER_INSERT):
+            some = new[first : first + _ROWS_PER_INSERT]
+            rows = [{**record._asdict(), **common, "twin_of": twins.get(record.id)} for record in some]
+            self.connection.execute(_INSERT, rows)
+
+    def set_therapy(self, therapy: Therapy, author: str, start_s: float, changed_s: float) -> None:
+        version = {"start_s": start_s, "changed_s": changed_s, "author": author}
+        self._insert(therapies, settings=json.dumps(therapy.to_json()), **version)
+        self.set(controller=therapy.controller)
+
+    def set_model(self, packed: models.Packed, time_s: float) -> None:
+        models.save(self.connection, packed)
+        self._insert(model_uses, time_s=time_s, controller=packed.controller, model_id=packed.id)
+
+    def set(self, **columns: Any) -> None:
+        """Changes the patient's own row."""
+        statement = update(patients).where(patients.c.id == self.patient).values(columns)
+        self.row = self.connection.execute(statement.returning(patients)).one()
+
+    def _insert(self, table: Any, **columns: Any) -> None:
+        self.connection.execute(insert(table), {"patient": self.patient, "added": self.revision, **columns})
+        self.revised = True
+
+    def _retire(self, kind: Kind, which: ColumnElement[bool], deleted: bool | None = None) -> None:
+        live = (_c.patient == self.patient, _c.kind == kind, _c.removed.is_(None), which)
+        if not deleted:  # a row of this very revision was never seen, and its key may be needed again
+            self.connection.execute(delete(records).where(*live, _c.added == self.revision))
+        self.connection.execute(update(records).where(*live).values(removed=self.revision, deleted=deleted))
+        self.revised = True
+
+    def _newest_versions(self, kind: Kind, ids: list[str]) -> dict[str, Row[Any]]:
+        whose = {"who": self.patient, "kind": kind}
+        rows: list[Row[Any]] = []
+        if len(ids) == 1:
+            rows += self.connection.execute(_VERSIONS_OF_ONE, {**whose, "id": ids[0]})
+        else:
+            for first in range(0, len(ids), _IDS_PER_QUERY):
+                some = ids[first : first + _IDS_PER_QUERY]
+                rows += self.connection.execute(_VERSIONS_OF_MANY, {**whose, "ids": some})
+        return {row.id: row for row in sorted(rows, key=lambda row: row.added)}
+
+
+def _near(row: Row[Any]) -> ColumnElement[bool]:
+    """Narrows a search for copies to the index by time. An edit may have moved one by hours."""
+    return _c.time_s.between(row.time_s - 86400, row.time_s + 86400)
