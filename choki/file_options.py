@@ -1,4 +1,4 @@
-"""The arguments of the commands that read exports."""
+"""The arguments of the commands that read and write exports."""
 
 from pathlib import Path
 from typing import Annotated
@@ -15,5 +15,9 @@ Timezone = Annotated[
 ]
 DateOrderOption = Annotated[
     DateOrder | None, typer.Option(help="How to read 01/02/2024, where the file does not settle it.")
+]
+Patient = Annotated[str, typer.Option(help="Whose records they are.", metavar="ID")]
+Database = Annotated[
+    str | None, typer.Option(help="A URL or a SQLite file. Default: the service's own file.", metavar="URL")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]

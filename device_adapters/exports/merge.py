@@ -19,6 +19,7 @@ SAME_WITHIN = {
     "meals": (59.999, 1e-6),
     "boluses": (59.999, 1e-6),
     "deliveries": (0.5, 1e-6),
+    "overrides": (0.5, 1e-6),
 }
 # Two sensors on one person agree far better than this, and two people far worse.
 _OTHER_PERSON_MG_DL = 25.0

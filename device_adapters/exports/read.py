@@ -33,6 +33,7 @@ class Export:
     """`therapy` is the newest in the files, if they hold one, and `therapies` all of them with their starts.
 
     `deleted` holds what the files mark as deleted, and `ids` the names that they give their records.
+    It is `verbatim` if every file is our own export.
     """
 
     history: History
@@ -42,6 +43,7 @@ class Export:
     therapies: tuple[tuple[float, Therapy], ...]
     deleted: History
     ids: dict[Record, list[str]]
+    verbatim: bool
 
     def person(self) -> tuple[History, Therapy]:
         """The history with a therapy to forecast by. An estimated one is noted in the account."""
@@ -100,9 +102,8 @@ def read_exports(
     zones = [therapy.timezone for _, therapy in therapies[-1:]] + [found.timezone for found in files]
     zone = timezone or next(filter(None, zones), "UTC")
     ids = {record: names for found in reversed(files) for record, names in found.ids.items()}
-    return Export(
-        kept, therapies[-1][1] if therapies else None, zone, account, tuple(therapies), deleted, ids
-    )
+    therapy, verbatim = therapies[-1][1] if therapies else None, all(found.verbatim for found in files)
+    return Export(kept, therapy, zone, account, tuple(therapies), deleted, ids, verbatim)
 
 
 @dataclass

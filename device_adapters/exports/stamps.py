@@ -14,7 +14,7 @@ from controller_core.local_time import DAY_S
 from controller_core.records import Floats
 from device_adapters.exports.cells import Unreadable, bare
 
-YEARS = range(1980, 2100)
+YEARS = range(2000, 2100)
 _EPOCH = date(1970, 1, 1)
 _SPREADSHEET_EPOCH_DAYS = 25569
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

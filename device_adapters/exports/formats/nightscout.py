@@ -1,23 +1,25 @@
 """Nightscout's entries, treatments and profiles. `device_adapters.nightscout` says what each means."""
 
 import re
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 from controller_core.errors import InvalidInput
 from controller_core.records import Override
 from controller_core.therapy import Therapy
 from device_adapters import nightscout
 from device_adapters.exports.cells import Unreadable
+from device_adapters.exports.formats.flattened import Document
 from device_adapters.exports.found import FINGER_STICK, Found
 from device_adapters.nightscout.fields import as_float, time_of
 from device_adapters.nightscout.translation import Bolus, Meal, PercentBasal, Record, Translation
 
 NAME = "Nightscout"
-Document = dict[str, Any]
+# Treatments are held whole until the last file is read. A loop writes about 150,000 in a year.
+MAX_TREATMENTS = 1_000_000
+SAME_EVENT_S = 60.0
 _ENTRY_FIELDS = ("sgv", "mbg", "dateString")
 _TREATMENT_FIELDS = ("eventType", "carbs", "insulin")
 _ID_FIELDS = ("_id", "identifier", "syncIdentifier", "uuid")
@@ -46,6 +48,26 @@ class _Version:
     records: tuple[Record, ...]
     found: Found
     number: int
+
+
+class _Entered:
+    """The records of treatments that have an id and stand. What was deleted and entered again counts."""
+
+    def __init__(self, records: Iterable[Record]) -> None:
+        self._times_s: dict[object, list[float]] = defaultdict(list)
+        for time_s, what in sorted(map(self._split, records), key=lambda pair: pair[0]):
+            self._times_s[what].append(time_s)
+
+    def __contains__(self, record: Record) -> bool:
+        time_s, what = self._split(record)
+        times_s = self._times_s.get(what, [])
+        return bisect_left(times_s, time_s - SAME_EVENT_S) < bisect_right(times_s, time_s + SAME_EVENT_S)
+
+    @staticmethod
+    def _split(record: Record) -> tuple[float, object]:
+        if isinstance(record, Override):
+            return record.start_s, (record.kind, record.target_mg_dl)
+        return record[0], (type(record), record[1:2])
 
 
 class Site:
@@ -96,6 +118,11 @@ class Site:
             if older.records != version.records:
                 self._treatments[name, older.records] = _Version(True, 0.0, older.records, older.found, 0)
         self._treatments[name] = version
+        if len(self._treatments) > MAX_TREATMENTS:
+            problem = (
+                f"is too long: the limit is {MAX_TREATMENTS:,} treatments in all; export shorter periods"
+            )
+            raise InvalidInput(found.account.name, problem)
 
     def _profile(self, document: Document, found: Found) -> None:
         if nightscout.is_deleted(document):
@@ -121,16 +148,15 @@ class Site:
 
         live: dict[Found, list[Record]] = defaultdict(list)
         gone: dict[Found, list[Record]] = defaultdict(list)
-        # What was deleted and then entered again, under another id, counts.
-        named = {
-            r
-            for name, v in self._treatments.items()
-            if isinstance(name, str) and not v.deleted
-            for r in v.records
-        }
+        entered = _Entered(
+            record
+            for name, version in self._treatments.items()
+            if isinstance(name, str) and not version.deleted
+            for record in version.records
+        )
         for version in self._treatments.values():
             if version.deleted:
-                gone[version.found] += [record for record in version.records if record not in named]
+                gone[version.found] += [record for record in version.records if record not in entered]
                 continue
             live[version.found] += version.records
             if not therapies and any(isinstance(record, PercentBasal) for record in version.records):

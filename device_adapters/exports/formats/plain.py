@@ -33,7 +33,7 @@ COLUMNS = (
     "id",
     "format",
 )
-MAX_ID_CHARACTERS = 128
+MAX_ID_CHARACTERS = 200
 _AMOUNTS = {
     "readings": ("glucose_mg_dl",),
     "meals": ("carbs_g",),
@@ -135,7 +135,7 @@ def write_csv(history: History, file: TextIO, ids: Mapping[Record, list[str]] | 
             cells = {"duration_min": _shortest(minutes), "target_mg_dl": target and _shortest(target)}
             yield override.start_s, ("overrides", override), {"override": override.kind, **cells}
 
-    writer = csv.DictWriter(file, COLUMNS)
+    writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
     writer.writeheader()
     for time_s, record, cells in heapq.merge(*map(rows, _AMOUNTS), overrides(), key=lambda row: row[0]):
         id = next(waiting[record], "") if record in waiting else ""

@@ -162,10 +162,12 @@ def test_backfill_does_not_restore_what_is_deleted(tmp_path, order, name):
     assert (rows(history.meals), rows(history.boluses), rows(history.readings)) == ([], [], [(5, 120)])
 
 
-def test_a_bolus_deleted_and_entered_again_counts(tmp_path):
-    bolus = treatment(0, "Correction Bolus", insulin=4)
-    export = read(tmp_path, [bolus | {"_id": "a" * 24, "isValid": False}, bolus | {"_id": "b" * 24}])
-    assert rows(export.history.boluses) == [(0, 4)]
+@pytest.mark.parametrize("minutes", [0, 0.5])
+def test_a_bolus_deleted_and_entered_again_counts(tmp_path, minutes):
+    deleted = treatment(0, "Bolus", insulin=4, _id="a" * 24, isValid=False)
+    export = read(tmp_path, [deleted, treatment(minutes, "Bolus", insulin=4, _id="b" * 24)])
+    assert rows(export.history.boluses) == [(minutes, 4)]
+    assert not len(export.deleted.boluses)
 
 
 @pytest.mark.parametrize(

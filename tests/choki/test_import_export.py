@@ -1,0 +1,179 @@
+"""`choki import` and `choki export`, on a real database."""
+
+import json
+import sqlite3
+import time
+from contextlib import closing
+
+import pytest
+
+from choki.app import run
+from service.store.record import Record
+from service.store.store import Store
+from tests.support.exports import NOON, PLAIN, at, entry, profile, records, rows, save, table, treatment
+from tests.support.samples import sample
+
+DAY = table(
+    PLAIN, (0, {"glucose": 100, "carbs": 40, "bolus": 4}), (5, {"glucose": 104, "basal": 1, "duration": 30})
+)
+
+
+class Database:
+    def __init__(self, folder, capsys, name="store.db"):
+        self.folder, self.capsys, self.path = folder, capsys, str(folder / name)
+
+    def run(self, *arguments, status=0):
+        assert run([*map(str, arguments), "--database", self.path]) == status
+        return self.capsys.readouterr()
+
+    def load(self, *contents):
+        return json.loads(self.run("import", *save(self.folder, *contents), "--json").out)
+
+    def history(self, patient="default"):
+        with Store(self.path) as store:
+            return store.history(patient)[0]
+
+    def post(self, *given):
+        with Store(self.path) as store:
+            store.import_records("default", given, source="api")
+
+    def delete(self, kind):
+        with Store(self.path) as store:
+            with store.read("default") as reader:
+                (record,) = reader.records(kind, NOON, NOON)
+            with store.write("default") as write:
+                write.remove(kind, record.id)
+
+    def dump(self):
+        with closing(sqlite3.connect(self.path)) as connection:
+            return list(connection.iterdump())
+
+
+@pytest.fixture
+def database(tmp_path, capsys):
+    return Database(tmp_path, capsys)
+
+
+def test_a_real_site_imports_once_and_survives_export(database, tmp_path, capsys):
+    first = database.run("import", sample("nightscout_iaps.zip")).out
+    assert "Added 998 readings, 9 meals, 173 boluses, 342 deliveries, 11 overrides" in first
+    assert "skipped 465" in first
+    assert "Merged 335" in first
+    before = database.dump()
+    assert "Added no records" in database.run("import", sample("nightscout_iaps.zip")).out
+    database.run("export", "--out", tmp_path / "ours.csv")
+    assert "Added no records" in database.run("import", tmp_path / "ours.csv").out
+    assert database.dump() == before
+
+    other = Database(tmp_path, capsys, "other.db")
+    other.run("import", tmp_path / "ours.csv", "--patient", "moved")
+    assert records(other.history("moved")) == records(database.history())
+
+
+def test_an_export_keeps_ids_twins_and_simulated_times(database, tmp_path, capsys):
+    ahead_s = round(time.time()) + 86400.25
+    twins = [Record("bolus", NOON, 1.0, id=name) for name in ("=first", 'se,"cond')]
+    database.post(*twins, Record("meal", NOON, 0.0), Record("reading", ahead_s, 99.0001))
+    other = Database(tmp_path, capsys, "other.db")
+    other.load(database.run("export").out)
+    assert records(other.history()) == records(database.history())
+    with Store(other.path) as store, store.read("default") as reader:
+        assert reader.records("bolus", NOON, NOON) == twins
+
+
+def test_one_bad_file_stores_nothing(database):
+    database.load([entry(-60, 90)])
+    before = database.dump()
+    refusal = database.run("import", *save(database.folder, DAY, "[{"), status=2)
+    assert (refusal.out, refusal.err.count("\n")) == ("", 1)
+    assert database.dump() == before
+
+
+def test_a_refusal_by_the_store_undoes_what_came_before(database):
+    database.post(Record("bolus", NOON, 1.0, id="b"))
+    before = database.dump()
+    edited = f"time,glucose_mg_dl,bolus_u,id,format\n{at(-5)},100,,,choki-1\n{at(0)},,2,'b,choki-1\n"
+    assert "other content" in database.run("import", *save(database.folder, edited), status=2).err
+    assert database.dump() == before
+
+
+def test_local_times_need_a_zone(database):
+    (path,) = save(database.folder, "time,glucose_mg_dl\n2024-03-14 13:00,100\n")
+    assert "--timezone" in database.run("import", path, status=2).err
+    database.run("import", path, "--timezone", "Europe/Rome")
+    assert rows(database.history().readings) == [(0, 100)]
+
+
+def test_the_same_records_in_another_export_are_not_added(database):
+    database.load(DAY)
+    again = [entry(0.5, 101), entry(10, 110), treatment(0.5, "Meal Bolus", carbs=40, insulin=4)]
+    result = database.load([*again, treatment(5, "Temp Basal", absolute=1, duration=30)])
+    assert result["added"] == {"readings": 1, "meals": 0, "boluses": 0, "deliveries": 0, "overrides": 0}
+    assert sum(result["already_stored"].values()) == 4
+
+
+def test_what_a_bridge_posted_counts_once_and_a_second_like_bolus_counts_too(database):
+    database.post(Record("bolus", NOON + 10, 1.0, id="b"), Record("meal", NOON + 10, 63.0))
+    for _ in range(2):
+        database.load(table(PLAIN, (0, {"bolus": 1, "carbs": 63}), (0.5, {"bolus": 1})))
+        assert (database.history().boluses.units.sum(), database.history().meals.carbs_g.sum()) == (2, 63)
+
+
+def test_a_rate_that_ran_on_is_lengthened(database):
+    for minutes, added in ((5, 1), (90, 1), (90, 0), (30, 0)):
+        assert (
+            database.load(table(PLAIN, (0, {"basal": 1, "duration": minutes})))["added"]["deliveries"]
+            == added
+        )
+    assert rows(database.history().deliveries)[-1] == (0, 1, 90)
+
+
+@pytest.mark.parametrize("order", [(0, 1, 0), (1, 0)])
+def test_backfill_does_not_restore_what_a_file_deleted(database, order):
+    live = [
+        entry(0, 300),
+        treatment(0, "Temp Basal", carbs=40, insulin=4, absolute=2, duration=30, _id="a" * 24),
+    ]
+    versions = live, [document | {"isValid": False} for document in live]
+    results = [database.load(versions[version]) for version in order]
+    assert not any(records(database.history()).values())
+    assert sum(reason["count"] for reason in results[-1]["not_stored"]) == 4
+    before = database.dump()
+    database.load(versions[1])
+    assert database.dump() == before
+
+
+def test_a_meal_deleted_by_hand_stays_deleted_but_the_pumps_bolus_counts(database):
+    database.post(Record("meal", NOON, 40.0, id="m"), Record("bolus", NOON, 4.0, id="b"))
+    database.delete("meal")
+    database.delete("bolus")
+    database.load(DAY)
+    assert (rows(database.history().meals), rows(database.history().boluses)) == ([], [(0, 4)])
+
+
+def test_a_file_does_not_delete_a_bolus_that_another_source_saw(database):
+    database.post(Record("bolus", NOON, 4.0, id="b"))
+    database.load([treatment(0, "Bolus", insulin=4, isValid=False)])
+    assert rows(database.history().boluses) == [(0, 4)]
+
+
+def test_the_future_is_not_stored(database):
+    result = database.load([entry(0, 100), entry((time.time() - NOON) / 60 + 60, 200)])
+    assert rows(database.history().readings) == [(0, 100)]
+    assert result["not_stored"] == [{"reason": "readings in the future; is --timezone right?", "count": 1}]
+
+
+def test_a_profile_never_replaces_a_therapy(database):
+    database.load([profile(basal=0.8)])
+    database.load([profile(60, basal=3)])
+    with Store(database.path) as store:
+        therapy = store.history("default")[1]
+    assert (therapy.max_basal_u_per_h, therapy.advisory) == (0.8, True)
+
+
+def test_export_refuses_plainly(database):
+    database.run("export", status=2)
+    database.load(DAY)
+    assert "nobody" in database.run("export", "--patient", "nobody", status=2).err
+    assert "database" in database.run("export", "--out", database.path, status=2).err
+    assert len(database.history().readings) == 2
