@@ -47,3 +47,30 @@ def minimise_on_host(
         options={"gtol": gradient_tolerance, "maxcor": 30},
     )
     return np.asarray(solver.run(np.clip(start, lower, upper), bounds=(lower, upper)).params)
+
+
+def descend_in_box(
+    cost_and_slope: Callable[[Array], tuple[Array, Array]],
+    start: Array,
+    lower: Array,
+    upper: Array,
+    steps: int,
+    tolerance: float,
+) -> Array:
+    """Projected gradient descent with backtracking from a step of 1, for a cost with kinks.
+
+    Across a kink a step can go uphill, so the caller compares the result with the start.
+    """
+    solver = jaxopt.ProjectedGradient(
+        cost_and_slope,
+        jaxopt.projection.projection_box,
+        value_and_grad=True,
+        maxiter=steps,
+        tol=tolerance,
+        maxls=8,
+        decrease_factor=0.125,
+        acceleration=False,
+        implicit_diff=False,
+    )
+    point: Array = solver.run(start, hyperparams_proj=(lower, upper)).params
+    return point
