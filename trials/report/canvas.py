@@ -59,8 +59,8 @@ def sheet(height_in: float, rows: int = 1, columns: int = 1, left_in: float = 0.
 def glucose_axis(axes: Axes, highest_mg_dl: float) -> None:
     axes.axhspan(LOW_MG_DL, HIGH_MG_DL, color=IN_RANGE, linewidth=0, zorder=0)
     top = max(270.0, 1.04 * highest_mg_dl)
-    axes.set_yticks([70, 180, 250, *range(400, int(top), 200)] + ([54] if top < 300 else []))
-    axes.set_ylim(20, top)
+    axes.set_yticks([70, 180, 250, *range(400, int(top), 200)])
+    axes.set_ylim(0, top)
 
 
 @contextmanager

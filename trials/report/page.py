@@ -16,7 +16,7 @@ from controller_core.outcomes import SLOWEST_CADENCE_S, Outcomes, reportable, se
 from controller_core.records import Readings
 from trials.report import curves, grids, strips, words
 from trials.report.canvas import colour, drawn
-from trials.report.scores import COMPARED, CONFIDENCE, Difference, differences, score, summaries
+from trials.report.scores import COMPARED, CONFIDENCE, by_pair, differences, score, summaries
 from trials.results import Trace, TrialResult
 
 # A page with more traces than this is too heavy to open. The riskiest people are kept; the CSV has all.
@@ -25,9 +25,7 @@ MAX_DAYS_DRAWN = 92
 
 
 def trial_page(result: TrialResult) -> str:
-    pairs: dict[tuple[str, str], list[Difference]] = defaultdict(list)
-    for row in differences(result):
-        pairs[row.controller, row.baseline].append(row)
+    pairs = by_pair(differences(result))
     return _render(
         "trial.html",
         protocol=words.protocol(result),

@@ -110,6 +110,13 @@ def differences(result: TrialResult) -> list[Difference]:
     return found
 
 
+def by_pair(rows: Sequence[Difference]) -> dict[tuple[str, str], list[Difference]]:
+    pairs: dict[tuple[str, str], list[Difference]] = {}
+    for row in rows:
+        pairs.setdefault((row.controller, row.baseline), []).append(row)
+    return pairs
+
+
 def mean_interval(values: Floats) -> Interval:
     """Student's t interval of the mean."""
     mean, count = float(values.mean()), len(values)

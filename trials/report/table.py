@@ -9,7 +9,7 @@ from rich.text import Text
 
 from controller_core.outcomes import Outcomes
 from trials.report import words
-from trials.report.scores import CONFIDENCE, differences, summaries
+from trials.report.scores import CONFIDENCE, by_pair, differences, summaries
 from trials.results import TrialResult
 
 _SHOWN = ("in_range", "below_54", "below_70", "above_180", "above_250", "gri", "mean_mg_dl")
@@ -27,17 +27,14 @@ def print_table(result: TrialResult, console: Console | None = None) -> None:
     console.print(Text(f"Means over {words.protocol(result)}", "bold"))
     _print_whole(table, console)
     console.print(Text(_MISSED, "dim"))
-    if rows := differences(result):
-        table = _table(["scenario", "controllers"], _COMPARED)
+    for (controller, baseline), rows in by_pair(differences(result)).items():
+        table = _table(["scenario"], _COMPARED)
         for row in rows:
-            if len(result.scenarios) == 1 or row.scenario is None or len(result.controllers) == 2:
-                intervals = [row.intervals[field] for field in _COMPARED]
-                table.add_row(
-                    _name(row.scenario or words.ALL_SCENARIOS),
-                    _name(f"{row.controller} - {row.baseline}"),
-                    *(Text(words.interval_text(i), "bold" if i.excludes_zero else "") for i in intervals),
-                )
-        console.print(Text(f"\nPaired differences, with {CONFIDENCE:.0%} confidence intervals", "bold"))
+            intervals = [row.intervals[field] for field in _COMPARED]
+            cells = (Text(words.interval_text(i), "bold" if i.excludes_zero else "") for i in intervals)
+            table.add_row(_name(row.scenario or words.ALL_SCENARIOS), *cells)
+        title = f"{controller} minus {baseline}, with {CONFIDENCE:.0%} confidence intervals"
+        console.print(Text("\n" + words.printable(title), "bold"), soft_wrap=True)
         _print_whole(table, console)
 
 
