@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
+from service import nightscout
 from service.access.admin_token import admin_token
 from service.access.guesses import Guesses
 from service.access.tokens import Tokens
@@ -41,7 +42,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.openapi = lambda: openapi.document(app)  # type: ignore[method-assign]
     app.add_middleware(Observe, metrics=loop.metrics)
     problems.install(app)
-    for routes in (records, command, therapy, model, patients, session, operations):
+    for routes in (records, command, therapy, model, patients, session, operations, nightscout):
         app.include_router(routes.router)
     return app
 

@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -52,8 +53,9 @@ def optional(document: Document, field: str, lowest: float, highest: float) -> f
 
 
 def text(document: Document, field: str) -> str:
+    """With no-break spaces and wide letters, which editors bring in, made plain."""
     value = document.get(field)
-    return value.strip() if isinstance(value, str) else ""
+    return " ".join(unicodedata.normalize("NFKC", value).split()) if isinstance(value, str) else ""
 
 
 def parse_time_s(field: str, value: Any) -> float:

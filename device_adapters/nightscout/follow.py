@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from controller_core.decision import DECISION_WINDOW_S
+from controller_core.errors import InvalidInput
 from device_adapters.nightscout.fields import iso
 from device_adapters.nightscout.identity import digest
 from device_adapters.nightscout.site import MAX_PAGE, PAGE, Site
@@ -24,6 +25,7 @@ class Round:
     read: Counter[str] = field(default_factory=Counter)
     set_aside: Counter[str] = field(default_factory=Counter)
     deleted: int = 0
+    has_therapy: bool = True
 
 
 class Follower:
@@ -40,6 +42,7 @@ class Follower:
         Readings go last, so that the decision on a new reading knows of the insulin before it.
         """
         sweep = abs(now_s - self._swept_s) >= SWEEP_EVERY_S
+        had_therapy = self._require_advisory()
         done = Round()
         self._send("POST", "profile", self._site.documents("profile", {"count": 1})[:1], done)
         for collection, overlap_s in OVERLAP_S.items():
@@ -52,10 +55,23 @@ class Follower:
             kept = self._send("PUT", collection, documents[::-1], done)
             if collection == "treatments":
                 self._delete_others(kept, start_s, done)
+        done.has_therapy = had_therapy or self._require_advisory()
         self._copied_s = now_s
         if sweep:
             self._swept_s = now_s
         return done
+
+    def _require_advisory(self) -> bool:
+        """A copy lags its site, so no pump may run on it. False if there is no therapy yet."""
+        status = self._service.call("GET", "status.json")
+        if not (isinstance(status, dict) and isinstance(status.get("choki"), dict)):
+            raise InvalidInput("--service", f"{self._service.name} is not a choki-loop service")
+        if (advisory := status["choki"].get("advisory")) is False:
+            problem = (
+                'has a therapy that drives a pump; choose another, or PUT /therapy with "advisory": true'
+            )
+            raise InvalidInput("--patient", f"{status['choki'].get('patient')!r} {problem}")
+        return bool(advisory)
 
     def _send(self, method: str, collection: str, documents: list[dict[str, Any]], done: Round) -> set[str]:
         """Returns the ids under which the service holds them."""

@@ -9,6 +9,7 @@ from typing import Any, Self
 import httpx
 
 from controller_core.errors import InvalidInput
+from device_adapters.client import is_local
 from device_adapters.nightscout.fields import iso
 from device_adapters.nightscout.identity import digest
 
@@ -45,7 +46,7 @@ class Site:
             address = httpx.URL(url)
         except httpx.InvalidURL:
             address = httpx.URL()
-        if address.scheme not in ("http", "https") or not address.host:
+        if address.scheme not in ("http", "https") or not address.host or (address.port or 0) > 65535:
             raise InvalidInput(label, "must be an address that starts with https:// or http://")
         root = address.path.partition("/api/v1")[0].rstrip("/")
         self.name = f"{address.scheme}://{address.netloc.decode()}{root}"
@@ -56,7 +57,8 @@ class Site:
         secret = secret or ":".join(filter(None, (address.username, address.password)))
         hashed = hashlib.sha1(secret.encode(errors="surrogateescape")).hexdigest()
         headers = {"Accept": "application/json"} | ({"api-secret": hashed} if secret else {})
-        self._http = httpx.Client(base_url=self.name, headers=headers, timeout=TIMEOUT_S)
+        proxied = not is_local(self.name)
+        self._http = httpx.Client(base_url=self.name, headers=headers, timeout=TIMEOUT_S, trust_env=proxied)
 
     def __enter__(self) -> Self:
         return self

@@ -1,0 +1,100 @@
+"""Keeps our records equal to what the stored documents stand for."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+
+from sqlalchemy import select
+
+from controller_core.errors import InvalidInput
+from controller_core.therapy import Therapy
+from device_adapters.nightscout import combine, translate_entry, translate_treatment
+from device_adapters.nightscout.translation import Reading
+from service.nightscout.documents import Documents, Stored
+from service.nightscout.versions import Edit
+from service.store.history import LONGEST_RUN_S, Reader
+from service.store.record import Kind, Record, check
+from service.store.tables import records
+from service.store.write import Write
+
+SOURCE = "nightscout"
+# How far from its own time a treatment can change a record: a rate that it cuts, or a meal that it delays.
+REACH_S = LONGEST_RUN_S + 3600.0
+_KINDS: tuple[Kind, ...] = ("meal", "bolus", "delivery", "override")
+
+
+def derive_readings(write: Write, edits: Sequence[Edit]) -> None:
+    before = {record.id for edit in edits for record in _readings(edit.before)}
+    after = {record.id: record for edit in edits for record in _readings(edit.after)}
+    if gone := before - after.keys():
+        write.withdraw("reading", sorted(gone))
+    write.add(list(after.values()), SOURCE)
+
+
+def derive_treatments(write: Write, edits: Sequence[Edit]) -> None:
+    """Treatments bear on each other, so the records around each edit are made anew and compared."""
+    versions = [one for edit in edits for one in edit if one and not one.deleted]
+    times_s = [one.time_s for one in versions if translate_treatment(one.document(), one.received_s).records]
+    for start_s, end_s in _spans(times_s):
+        wanted = {one.id: one for one in _wanted(write, start_s, end_s) if start_s <= one.time_s <= end_s}
+        for kind in _KINDS:
+            held = _held(write, kind, start_s, end_s)
+            if gone := held - wanted.keys():
+                write.withdraw(kind, sorted(gone))
+            write.add([one for one in wanted.values() if one.kind == kind and one.id not in held], SOURCE)
+
+
+def _readings(entry: Stored | None) -> Iterator[Record]:
+    if entry is not None and not entry.deleted:
+        found = translate_entry(entry.document()).records
+        yield from _named(Record("reading", *one) for one in found if isinstance(one, Reading))
+
+
+def _spans(times_s: list[float]) -> list[tuple[float, float]]:
+    spans: list[tuple[float, float]] = []
+    for time_s in sorted(times_s):
+        joins = spans and time_s - REACH_S <= spans[-1][1]
+        spans.append((spans.pop()[0] if joins else time_s - REACH_S, time_s + REACH_S))
+    return spans
+
+
+def _wanted(write: Write, start_s: float, end_s: float) -> Iterator[Record]:
+    reader = Reader(write.connection, write.patient, write.revision)
+    stored = Documents(write.connection, write.patient, "treatments").between(
+        start_s - REACH_S, end_s + REACH_S
+    )
+    parts = (part for one in stored for part in translate_treatment(one.document(), one.received_s).records)
+    meals, boluses, deliveries, overrides = combine(parts, _therapy_at(reader, start_s - REACH_S))
+    yield from _named(Record("meal", *one) for one in meals)
+    yield from _named(Record("bolus", *one) for one in boluses)
+    yield from _named(
+        Record("delivery", start, rate, round(minutes, 6)) for start, rate, minutes in deliveries
+    )
+    # A later override ends an earlier one, and no app may restart insulin that the person has suspended.
+    suspended = [one for one in reader.overrides(start_s, end_s) if one.kind == "suspend"]
+    yield from _named(
+        Record("override", one.start_s, one.target_mg_dl, round((one.end_s - one.start_s) / 60, 6), one.kind)
+        for one in overrides
+        if not any(pause.start_s <= one.start_s <= pause.end_s for pause in suspended)
+    )
+
+
+def _therapy_at(reader: Reader, since_s: float) -> Callable[[float], Therapy | None]:
+    """Before the first therapy, that one is the best guess at the schedule."""
+    versions = reader.therapies(since_s)
+    first = versions[-1].therapy if versions else None
+    return lambda time_s: next((one.therapy for one in versions if one.start_s <= time_s), first)
+
+
+def _held(write: Write, kind: Kind, start_s: float, end_s: float) -> set[str]:
+    columns = records.c
+    ours = (columns.patient == write.patient, columns.kind == kind, columns.source == SOURCE)
+    live = (columns.removed.is_(None), columns.time_s.between(start_s, end_s))
+    return set(write.connection.scalars(select(columns.id).where(*ours, *live)))
+
+
+def _named(given: Iterable[Record]) -> Iterator[Record]:
+    """The id is the content, so a record that the person deleted is not brought back by a resend."""
+    for record in given:
+        with suppress(InvalidInput):  # only a meal moved to before the year 2000
+            check(record)
+            yield record._replace(id=f"ns-{record.identified().id}")

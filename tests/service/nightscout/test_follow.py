@@ -1,0 +1,129 @@
+"""`choki follow`, from a stand-in site into a running service."""
+
+import time
+
+import pytest
+
+from choki.app import run
+from device_adapters.nightscout import site as site_module
+from device_adapters.nightscout.fields import iso
+from device_adapters.nightscout.follow import Follower
+from device_adapters.nightscout.site import Site, SiteUnavailable
+from tests.support.nightscout import profile
+from tests.support.nightscout_site import SECRET, FakeSite
+from tests.support.service import THERAPY, TOKEN
+
+
+def treatment(number, time_s, kind="Meal Bolus", **fields):
+    return {"_id": f"{number:024x}", "eventType": kind, "created_at": iso(time_s), **fields}
+
+
+def entry(time_s, sgv=140):
+    return {"_id": f"{time_s:024x}", "type": "sgv", "sgv": sgv, "date": 1000 * time_s}
+
+
+@pytest.fixture
+def fake():
+    with FakeSite() as running:
+        yield running
+
+
+@pytest.fixture
+def patient(server, request):
+    name = request.node.name[:60]
+    server.client.put("/therapy", json=THERAPY | {"advisory": True}, params={"patient": name})
+    return name
+
+
+def follow(fake, server, patient, *options):
+    given = ["--secret", SECRET, "--service", server.url, "--token", TOKEN, "--patient", patient]
+    return run(["follow", fake.url, "--once", *given, *options])
+
+
+def amounts(server, patient, part, field):
+    return [one[field] for one in server.client.get("/history", params={"patient": patient}).json()[part]]
+
+
+def test_a_site_is_copied_by_pages_without_its_known_faults(fake, server, patient, monkeypatch, capsys):
+    monkeypatch.setattr(site_module, "PAGE", 100)
+    now_s = round(time.time())
+    stick = {"_id": "f" * 24, "type": "mbg", "mbg": 300, "date": 1000 * now_s}
+    fake.documents = {
+        "profile": [profile(units="mmol", sens=3, target_low=6, target_high=6)],
+        "entries": [entry(now_s, "Low"), stick, *(entry(now_s - 300 * age) for age in range(1, 400))],
+        "treatments": [
+            treatment(1, now_s - 9000, carbs=63, insulin=6),
+            treatment(2, now_s - 9000, "Carb Correction", carbs=63),
+            treatment(3, now_s - 8000, insulin=22, notes="Long-Acting"),
+            treatment(4, now_s - 7000, carbs=80, isValid=False),
+            treatment(5, now_s - 6000, "Temp Basal", percent=-100, duration=30),
+            treatment(6, now_s - 3000, "Temp Basal", absolute=None, duration=30),
+        ],
+    }
+    for _ in range(2):
+        assert follow(fake, server, patient, "--days", "1") == 0
+        assert amounts(server, patient, "readings", "glucose") == [140] * 287 + [39]
+        assert amounts(server, patient, "meals", "carbs_g") == [63]
+        assert amounts(server, patient, "boluses", "units") == [6]
+        assert amounts(server, patient, "deliveries", "rate_u_per_h") == [0]
+    assert "set aside 1 of treatments: insulin: a long-acting" in capsys.readouterr().out
+    therapy = server.client.get("/therapy", params={"patient": patient}).json()
+    assert therapy["isf_mg_dl_per_u"] == pytest.approx(54, abs=0.1)
+
+
+def test_later_rounds_bring_edits_deletions_and_what_an_outage_missed(fake, server, patient):
+    now_s = round(time.time())
+    start_s, treatments = now_s - 20 * 3600, fake.documents["treatments"]
+    treatments += [treatment(number, start_s - 600 * number, insulin=number) for number in (3, 2, 1)]
+    server.client.post(
+        "/api/v1/treatments", json=treatment(9, start_s, insulin=9), params={"patient": patient}
+    )
+    with (
+        Site(fake.url, SECRET, sleep=lambda _: None) as site,
+        Site(server.url, TOKEN, parameters={"patient": patient}) as service,
+    ):
+        follower = Follower(site, service, start_s - 3600)
+        follower.copy(start_s)
+        assert amounts(server, patient, "boluses", "units") == [3, 2, 1, 9]
+
+        treatments[0] |= {"created_at": iso(start_s - 86400)}  # moved out of the span that is read
+        treatments[1] |= {"insulin": 2.5}
+        del treatments[2]
+        assert follower.copy(start_s + 60).deleted == 1
+        assert amounts(server, patient, "boluses", "units") == [3, 2.5, 9]
+
+        fake.documents["entries"] = [entry(start_s + 300), entry(now_s)]
+        fake.faults = [500] * 5
+        with pytest.raises(SiteUnavailable):
+            follower.copy(now_s - 60)
+        follower.copy(now_s)
+        assert amounts(server, patient, "readings", "glucose") == [140, 140]
+
+
+def test_a_new_patient_becomes_advisory_with_the_sites_profile(fake, server, capsys):
+    assert follow(fake, server, "newcomer") == 0
+    assert "no advice yet" in capsys.readouterr().out
+    fake.documents["profile"] = [profile(basal=0.8)]
+    assert follow(fake, server, "newcomer") == 0
+    therapy = server.client.get("/therapy", params={"patient": "newcomer"}).json()
+    assert (therapy["advisory"], therapy["max_basal_u_per_h"]) == (True, 0.8)
+
+
+def test_a_mistake_is_one_line_and_copies_nothing(fake, server, patient, capsys):
+    fake.documents["entries"] = [entry(round(time.time()))]
+    server.client.put("/therapy", json=THERAPY, params={"patient": "pumping"})
+    for options, cause in (
+        (["--patient", "pumping"], "drives a pump"),
+        (["--secret", "wrong"], "--secret"),
+        (["--token", "wrong"], "--token"),
+        (["--service", fake.url, "--token", SECRET], "not a choki-loop service"),
+        (["--days", "nan"], "--days"),
+    ):
+        assert follow(fake, server, patient, *options) == 2
+        (line,) = capsys.readouterr().err.splitlines()
+        assert cause in line
+    assert (
+        amounts(server, patient, "readings", "glucose")
+        == amounts(server, "pumping", "readings", "glucose")
+        == []
+    )
