@@ -47,10 +47,17 @@ class _Basal(BaseModel):
 
 
 class ServiceClient:
-    """Speaks for one patient. Set `simulated_s` to be the clock of a service on `--clock simulated`."""
+    """Speaks for one patient: by default the token's own, or else `default`.
+
+    Set `simulated_s` to be the clock of a service on `--clock simulated`.
+    """
 
     def __init__(
-        self, url: str, token: str, patient: str = "default", retry_pauses_s: Sequence[float] = RETRY_PAUSES_S
+        self,
+        url: str,
+        token: str,
+        patient: str | None = None,
+        retry_pauses_s: Sequence[float] = RETRY_PAUSES_S,
     ) -> None:
         token = token.strip()
         if not (token and token.isascii() and token.isprintable()):
@@ -83,9 +90,10 @@ class ServiceClient:
         except ValidationError as error:
             field = ".".join(map(str, error.errors()[0]["loc"])) or "body"
             raise ServiceError(f"{self.url} sent a command with a bad {field}") from None
-        reason = str(basal.reasons[0].get("message", "")) if basal.reasons else ""
+        first = basal.reasons[0] if basal.reasons else {}
+        code, reason = str(first.get("code", "")), str(first.get("message", ""))
         name, expires_s = "" if basal.id is None else str(basal.id), basal.expires_at.timestamp()
-        return BasalCommand(name, basal.rate_u_per_h, expires_s, basal.mode, reason, basal.advisory)
+        return BasalCommand(name, basal.rate_u_per_h, expires_s, basal.mode, code, reason, basal.advisory)
 
     def learn(self) -> Any:
         return self.request("POST", "/learn", timeout=LEARNING_TIMEOUT)
@@ -100,7 +108,7 @@ class ServiceClient:
     ) -> Any:
         """The JSON of the answer. A lost connection or a busy service is tried again; a refusal is not."""
         headers = {} if self.simulated_s is None else {"Simulated-Time": rfc_3339(self.simulated_s)}
-        params = {"patient": self.patient, **(query or {})}
+        params = {**({} if self.patient is None else {"patient": self.patient}), **(query or {})}
         for pause_s in (*self._retry_pauses_s, None):
             try:
                 response = self._http.request(

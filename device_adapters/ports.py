@@ -50,6 +50,7 @@ class BasalCommand:
     rate_u_per_h: float
     expires_s: float
     mode: str = "closed_loop"
+    reason_code: str = ""
     reason: str = ""
     advisory: bool = False
 

@@ -64,6 +64,10 @@ class EmulatedPump:
         with self._up_to_date():
             return self._basal_mu / MU_PER_U
 
+    def reservoir_u(self) -> float:
+        with self._up_to_date():
+            return self._reservoir_mu / MU_PER_U
+
     def bolus(self, units: float) -> float:
         """Gives what it can of a bolus, and returns that."""
         with self._up_to_date():

@@ -1,8 +1,12 @@
+import re
+from pathlib import Path
+
 import pytest
 
 from controller_core.therapy import Schedule
 from device_adapters.serial_pump.emulator import EmulatedPump, PumpSettings
-from device_adapters.serial_pump.messages import Done, Log, Refused, Set, Status, Sync
+from device_adapters.serial_pump.frames import FrameReader, encode
+from device_adapters.serial_pump.messages import Done, Log, Refused, Set, Status, Sync, from_text, to_text
 
 MINUTE_MS = 60_000
 
@@ -97,3 +101,14 @@ def test_entries_are_dated_by_the_first_sync_and_stay_in_order_after_later_ones(
     bench.pump.answer(Sync(pump=bench.pump.id, offset_ms=48_000))
     bench.pump.bolus(2)
     assert bench.log() == [(51_000, "bolus", 1000, 0), (51_001, "bolus", 2000, 0)]
+
+
+def test_the_exchange_in_the_manual_is_what_the_pump_says():
+    manual = (Path(__file__).parents[3] / "docs" / "pump.md").read_text(encoding="utf-8")
+    exchange = re.findall(r"^> (\$.*\n)< (\$.*\n)", manual, re.MULTILINE)
+    pump = EmulatedPump(PumpSettings(Schedule.constant(1)), lambda: 5000)
+    pump.id = "A17-1"
+    assert len(exchange) == 6
+    for asked, answered in exchange:
+        tag, request = from_text(*FrameReader().feed(asked.encode()))
+        assert encode(to_text(tag, pump.answer(request))).decode() == answered

@@ -1,0 +1,1 @@
+"""A trial's person, wired to a service through the device adapters."""

@@ -1,0 +1,101 @@
+"""A throwaway service on the simulated clock, in a process of its own that ends when this one does."""
+
+import os
+import secrets
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from device_adapters.client import ServiceClient, ServiceError
+
+HOST = "127.0.0.1"
+START_WITHIN_S = 300.0
+STOP_WITHIN_S = 10.0
+
+
+@dataclass(frozen=True)
+class LocalService:
+    port: int
+    token: str
+    process: "subprocess.Popen[bytes]"
+    log: Path
+
+    @property
+    def url(self) -> str:
+        return f"http://{HOST}:{self.port}"
+
+    def client(self, patient: str = "default") -> ServiceClient:
+        return ServiceClient(self.url, self.token, patient)
+
+    def wait_until_ready(self) -> None:
+        deadline = time.monotonic() + START_WITHIN_S
+        with ServiceClient(self.url, self.token, retry_pauses_s=()) as client:
+            while self.process.poll() is None and time.monotonic() < deadline:
+                with suppress(ServiceError):
+                    client.request("GET", "/health")
+                    return
+                time.sleep(0.1)
+        raise ServiceError("the service did not start")
+
+    def last_words(self) -> str:
+        return self.log.read_text(errors="replace").strip().rpartition("\n")[2] or "it said nothing"
+
+
+@contextmanager
+def local_service(port: int = 0) -> Iterator[LocalService]:
+    """Starts it on that port, or on any free one if that is taken. It is not ready at once."""
+    port, token = _free_port(port), secrets.token_urlsafe(24)
+    with TemporaryDirectory(prefix="choki-", ignore_cleanup_errors=True) as folder:
+        # None of the user's settings applies: above all, not their database.
+        environment = {name: value for name, value in os.environ.items() if not name.startswith("CHOKI_")}
+        environment |= {"CHOKI_TOKEN": token, "CHOKI_DATA_DIR": folder}
+        if compiled := os.environ.get("CHOKI_CACHE_DIR"):
+            environment["CHOKI_CACHE_DIR"] = os.path.abspath(compiled)
+        options = ["--host", HOST, "--port", str(port), "--clock", "simulated"]
+        log = Path(folder, "service.log")
+        with log.open("wb") as output:
+            process = subprocess.Popen(
+                [sys.executable, "-m", __name__, "serve", *options],
+                cwd=folder,
+                env=environment,
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+        with process:
+            try:
+                yield LocalService(port, token, process, log)
+            finally:
+                process.terminate()
+                try:
+                    process.wait(STOP_WITHIN_S)
+                except subprocess.TimeoutExpired:
+                    process.kill()
+
+
+def _free_port(wanted: int) -> int:
+    with suppress(OSError), socket.create_server((HOST, wanted)) as probe:
+        return int(probe.getsockname()[1])
+    with socket.create_server((HOST, 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def _stop_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)  # the pipe closes however the parent ends
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+if __name__ == "__main__":
+    from choki.app import main
+
+    threading.Thread(target=_stop_with_parent, daemon=True).start()
+    main()
