@@ -1,11 +1,9 @@
 """The arguments of the commands that read and write exports."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
-
-from device_adapters.exports import DateOrder
 
 Files = Annotated[
     list[Path], typer.Argument(help="One person's exports: files, folders or zips.", metavar="FILE...")
@@ -14,7 +12,8 @@ Timezone = Annotated[
     str | None, typer.Option(help="The zone of local times, such as Europe/Rome.", metavar="ZONE")
 ]
 DateOrderOption = Annotated[
-    DateOrder | None, typer.Option(help="How to read 01/02/2024, where the file does not settle it.")
+    Literal["day-first", "month-first"] | None,
+    typer.Option(help="How to read 01/02/2024, where the file does not settle it."),
 ]
 Patient = Annotated[str, typer.Option(help="Whose records they are.", metavar="ID")]
 Database = Annotated[

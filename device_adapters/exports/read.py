@@ -60,20 +60,20 @@ def read_exports(
     paths: Iterable[str | PathLike[str]],
     timezone: str | None = None,
     *,
-    date_order: DateOrder | None = None,
+    date_order: str | None = None,
     assume_utc: bool = False,
 ) -> Export:
     """Reads one person's files, folders and archives, or raises `InvalidInput`.
 
     Local times are in `timezone`. Without one they are refused, or with `assume_utc` read as UTC.
-    `date_order` settles dates such as 01/02/2024 where their file does not.
+    `date_order`, "day-first" or "month-first", settles dates such as 01/02/2024 where their file does not.
     """
     timezone = None if timezone is None else _zone_named(timezone)
     paths = [paths] if isinstance(paths, str | PathLike) else paths
     account, history, files = Account(), History(), []
     with Sources() as sources:
         listed = sources.of(map(Path, paths))
-        reader = _Reader(account, timezone, date_order and DateOrder(date_order), assume_utc)
+        reader = _Reader(account, timezone, DateOrder(date_order) if date_order else None, assume_utc)
         for found, part in reader.each(listed):
             if not found.verbatim:
                 part = merge.without_repeats(part, account.merged)

@@ -68,7 +68,7 @@ def _trace(result: Backtest, axes: Axes, column: int) -> None:
 
 
 def _clarke(result: Backtest) -> Figure:
-    figure = Figure((13, 4.9), layout="constrained")
+    figure = Figure((13, 5.3), layout="compressed")
     figure.suptitle("Clarke error grid of adaptive")
     steps = np.arange(0.25, GRID_MG_DL, 0.5)
     grid = clarke.zones(*np.meshgrid(steps, steps))
