@@ -11,6 +11,8 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 # In single precision a likelihood summed over weeks is too coarse for a line search.
 jax.config.update("jax_enable_x64", True)
+# The work is small and wanted at once; handing it to another thread would double its cost.
+jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 __all__ = ["Array", "jax", "jnp", "one_kernel"]
 
