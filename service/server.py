@@ -5,6 +5,7 @@ import os
 import socket
 import sys
 import tempfile
+from typing import Any
 
 import uvicorn
 from fastapi import FastAPI
@@ -18,7 +19,13 @@ from service.settings import Settings
 from service.store.store import Store
 
 # No access log: Nightscout uploaders put their secret in the query.
-_OPTIONS = {"access_log": False, "log_level": "warning", "server_header": False, "ws": "none"}
+_OPTIONS: dict[str, Any] = {
+    "timeout_graceful_shutdown": 10,
+    "access_log": False,
+    "log_level": "warning",
+    "server_header": False,
+    "ws": "none",
+}
 _LOOPBACK = ("127.0.0.1", "::1")
 
 
@@ -27,7 +34,7 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
         token = admin_token(settings)
         settings = settings.model_copy(update={"token": SecretStr(token)})
         with Store(settings.database_url(), wait_s=settings.database_wait_s) as store:
-            where = store.url.set(query={}).render_as_string(hide_password=True)
+            where = store.where
         address, port = listener.getsockname()[:2]
         if address not in _LOOPBACK and len(token) < 16:
             print(
@@ -36,22 +43,17 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
         url = f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
         print(f"Serving {url} on the {settings.clock} clock, from {where}", file=sys.stderr, flush=True)
         if workers == 1:
-            config = uvicorn.Config(_app(settings), timeout_graceful_shutdown=10, **_OPTIONS)  # type: ignore[arg-type]
+            config = uvicorn.Config(_app(settings), **_OPTIONS)
             uvicorn.Server(config).run([listener])
             return
-        with tempfile.TemporaryDirectory(prefix="choki-metrics-") as folder:
-            os.environ.setdefault(SHARED_FOLDER, folder)
-            os.environ.update(
-                CHOKI_TOKEN=token, CHOKI_CLOCK=settings.clock, CHOKI_DATABASE=settings.database_url()
-            )
-            uvicorn.run(
-                f"{__name__}:_app",
-                factory=True,
-                fd=listener.fileno(),
-                workers=workers,
-                timeout_graceful_shutdown=10,
-                **_OPTIONS,
-            )  # type: ignore[arg-type]
+    with tempfile.TemporaryDirectory(prefix="choki-metrics-") as folder:
+        os.environ.setdefault(SHARED_FOLDER, folder)
+        os.environ.update(
+            CHOKI_TOKEN=token, CHOKI_CLOCK=settings.clock, CHOKI_DATABASE=settings.database_url()
+        )
+        # A worker that is importing JAX on a busy host answers late, and must not be killed for it.
+        several = {"workers": workers, "timeout_worker_healthcheck": 60, **_OPTIONS}
+        uvicorn.run(f"{__name__}:_app", factory=True, host=address, port=port, **several)
 
 
 def _app(settings: Settings | None = None) -> FastAPI:
@@ -64,11 +66,8 @@ def _listen(host: str, port: int) -> socket.socket:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family, backlog=2048)
     except (OSError, TypeError, UnicodeError) as error:
-        cause = (
-            os.strerror(error.errno)
-            if isinstance(error, OSError) and (error.errno or 0) > 0
-            else "no such host"
-        )
+        number = getattr(error, "errno", None) or 0
+        cause = os.strerror(number) if number > 0 else "no such host"
         raise InvalidInput(
             "--host, --port", f"cannot listen on {host}:{port} ({cause}); choose another"
         ) from None

@@ -19,17 +19,16 @@ class Settings(BaseSettings):
     database: str | None = None
     clock: Literal["wall", "simulated"] = "wall"
     token: SecretStr | None = None
-    deadline_s: float = Field(2.0, gt=0, le=60)
-    database_wait_s: float = Field(5.0, gt=0, le=600)
-    cached_patients: int = Field(4000, ge=1)
+    deadline_s: float = Field(default=2.0, gt=0, le=60)
+    database_wait_s: float = Field(default=5.0, gt=0, le=600)
+    cached_patients: int = Field(default=4000, ge=1)
     # Compiled before /health says ready, together with the controllers of the stored patients.
     warm_up: tuple[ControllerName, ...] = ("adaptive",)
 
     def database_url(self) -> str:
         if self.database is not None:
             return self.database
-        self.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-        return f"sqlite:///{self.data_dir / 'choki.db'}"
+        return str(self.data_dir / "choki.db")
 
 
 def read_settings(**given: Any) -> Settings:

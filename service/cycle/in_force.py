@@ -34,16 +34,19 @@ def in_force(state: State, now_s: float) -> InForce:
 
     That stand-in is never above the schedule, so insulin on board is right without its being stored.
     """
-    advisory = state.require_therapy().advisory
+    therapy = state.require_therapy()
     lapse = _lapse(state, now_s)
     if lapse is None:
         assert state.last is not None
-        return InForce(str(state.last.revision), state.last.time_s, state.last.command(), advisory)
+        return InForce(str(state.last.revision), state.last.time_s, state.last.command(), therapy.advisory)
     since_s, why = lapse
     # It is renewed every step, so that a pump which polls sees the same command in between.
-    issued_s = since_s + (now_s - since_s) // STEP_S * STEP_S
-    for override in state.history.overrides:
-        issued_s = max([issued_s, *(edge for edge in (override.start_s, override.end_s) if edge <= now_s)])
+    issued_s = min(since_s + (now_s - since_s) // STEP_S * STEP_S, now_s)
+    edges_s = [
+        *_override_edges_s(state),
+        *(time_s for time_s, _ in therapy.basal_changes(issued_s, now_s + 1)),
+    ]
+    issued_s = max(edge_s for edge_s in edges_s if edge_s <= now_s)
     stand_in = _stand_in(state, issued_s, why)
     while stand_in.expires_s <= now_s:
         stand_in = _stand_in(state, min(max(stand_in.expires_s, stand_in.issued_s + 1), now_s), why)
@@ -63,12 +66,15 @@ def _lapse(state: State, now_s: float) -> tuple[float, Reason] | None:
     if now_s <= last.time_s:
         return None
     lapses = [(last.time_s + 60 * last.duration_min, _EXPIRED)]
-    edges_s = [edge for item in history.overrides for edge in (item.start_s, item.end_s)]
-    lapses += [(edge_s, _OVERRIDE) for edge_s in edges_s if edge_s > last.time_s]
+    lapses += [(edge_s, _OVERRIDE) for edge_s in _override_edges_s(state) if edge_s > last.time_s]
     seen = history.readings.time_s.searchsorted(last.time_s + limits.MAX_FUTURE_S, "right")
     if seen and last.time_s <= (fresh_until_s := history.readings.time_s[seen - 1] + sensor.STALE_S) < now_s:
         lapses.append((min(float(fresh_until_s) + 0.001, now_s), _STALE))
     return max((lapse for lapse in lapses if lapse[0] <= now_s), key=lambda lapse: lapse[0], default=None)
+
+
+def _override_edges_s(state: State) -> list[float]:
+    return [edge_s for item in state.history.overrides for edge_s in (item.start_s, item.end_s)]
 
 
 def _stand_in(state: State, issued_s: float, why: Reason) -> InForce:

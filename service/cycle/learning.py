@@ -61,8 +61,7 @@ class Learner:
             del self._waiting[patient, simulated_s]
         state, now_s = loop.view(patient, simulated_s)
         controller = state.require_therapy().controller
-        url = loop.store.url.render_as_string(hide_password=False)
-        job = _Job(url, loop.settings.cache_dir, patient, state.row.revision, now_s)
+        job = _Job(loop.settings.database_url(), loop.settings.cache_dir, patient, state.row.revision, now_s)
         if controller == "constant":
             packed, reason = None, decide.learn(*state.case(now_s)).reason
         else:

@@ -140,7 +140,7 @@ class Loop:
             self.metrics.solve_seconds.observe(time.perf_counter() - started)
         model_id = state.model.id if state.model and state.model.model else None
         stored = decisions.pack(decision, write.revision, model_id)
-        decisions.save(write.connection, write.patient, stored, state.last)
+        decisions.save(write.connection, write.patient, stored, now_s in state.history.commands.time_s)
         history = window.with_command(state.history, now_s, stored.rate_u_per_h, stored.duration_min)
         return state._replace(row=write.row, history=history, last=stored)
 

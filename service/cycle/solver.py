@@ -26,7 +26,7 @@ def use_compilation_cache(folder: Path) -> None:
     except OSError as error:
         _log.warning("Compiled code is not kept: cannot create %s (%s).", folder, error.strerror)
         return
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
 

@@ -30,7 +30,7 @@ def cut(history: History, start_s: float, end_s: float = np.inf) -> History:
 
 
 def for_decision(history: History, now_s: float) -> History:
-    """The window, without the commands that a decision at `now_s` supersedes."""
+    """The window, with only the commands issued before `now_s`."""
     window = cut(history, now_s - DECISION_WINDOW_S, now_s + limits.MAX_MEAL_AHEAD_S)
     if len(window.commands) and window.commands.time_s[-1] >= now_s:
         return replace(window, commands=window.commands[: window.commands.time_s.searchsorted(now_s)])
@@ -46,8 +46,8 @@ def with_records(history: History, records: Sequence[Record]) -> History:
 
 
 def with_command(history: History, time_s: float, rate_u_per_h: float, duration_min: float) -> History:
-    earlier = history.commands[: history.commands.time_s.searchsorted(time_s)]
-    return replace(history, commands=_merged(earlier, [(time_s, rate_u_per_h, duration_min)]))
+    others = history.commands[history.commands.time_s != time_s]
+    return replace(history, commands=_merged(others, [(time_s, rate_u_per_h, duration_min)]))
 
 
 def _merged(columns: C, rows: Sequence[Sequence[float]]) -> C:

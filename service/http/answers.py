@@ -133,7 +133,9 @@ def record_json(record: Record) -> dict[str, Any]:
 
 
 def override_json(override: Override | None) -> dict[str, Any] | None:
-    return override and {
+    if override is None:
+        return None
+    return {
         "kind": override.kind,
         "started_at": format_time(override.start_s),
         "expires_at": format_time(override.end_s),

@@ -17,6 +17,8 @@ MAX_RECORDS = 20_000
 MAX_BODY_BYTES = 8 * 2**20
 SMALL_BODY_BYTES = 64 * 2**10
 
+_UNION_MEMBERS = ("number", "schedule", "str", "int")
+
 M = TypeVar("M", bound=BaseModel)
 
 
@@ -62,7 +64,7 @@ def parse(schema: type[M], data: Any) -> M:
         # A misspelt field is both unknown and missing; its spelling is the better clue.
         errors = error.errors(include_url=False, include_input=False)
         first = next((item for item in errors if item["type"] == "extra_forbidden"), errors[0])
-        path = [part for part in first["loc"] if part not in ("number", "schedule") or len(first["loc"]) == 1]
+        path = [*first["loc"][:1], *(part for part in first["loc"][1:] if part not in _UNION_MEMBERS)]
         field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)[1:] or "body"
         problem = first["msg"].replace("Input should", "must").replace("Field required", "is required")
         if first["type"] == "extra_forbidden":

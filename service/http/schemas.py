@@ -116,7 +116,7 @@ class TherapyBody(Body):
     isf_mg_dl_per_u: Scheduled
     carb_ratio_g_per_u: Scheduled
     max_basal_u_per_h: float = _amount(0, limits.MAX_BASAL_U_PER_H)
-    target_mg_dl: Annotated[float | None, _amount(*limits.TARGET_RANGE_MG_DL)] = None
+    target_mg_dl: Annotated[float, _amount(*limits.TARGET_RANGE_MG_DL)] = Therapy.target_mg_dl
     max_iob_u: Annotated[float | None, _amount(0, limits.MAX_BOLUS_U)] = None
     pump_step_u_per_h: float = Therapy.pump_step_u_per_h
     insulin: Insulin = Therapy.insulin
@@ -124,7 +124,7 @@ class TherapyBody(Body):
     advisory: bool = Therapy.advisory
 
     def therapy(self) -> Therapy:
-        return Therapy.from_json(self.model_dump(exclude_none=True))
+        return Therapy.from_json(self.model_dump())
 
 
 class SignInBody(Body):

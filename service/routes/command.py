@@ -92,7 +92,7 @@ def get_history(request: Request, call: Annotated[Call, needs(Right.READ, "from"
     if not set(parts) <= set(_PARTS):
         raise InvalidInput("only", f"must be some of {','.join(_PARTS)}")
     with call.service.store.read(call.patient) as reader:
-        if reader.count(start_s, end_s, "decisions" in parts, MAX_ROWS + 1) > MAX_ROWS:
+        if reader.rows_in(start_s, end_s, "decisions" in parts, MAX_ROWS + 1) > MAX_ROWS:
             raise InvalidInput("from", f"the span holds over {MAX_ROWS:,} records; ask for a shorter one")
         return answer({part: _part(reader, part, start_s, end_s) for part in _PARTS if part in parts})
 

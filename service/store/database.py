@@ -21,7 +21,7 @@ _FORMS = "give a file's path, sqlite:///PATH or postgresql://USER@HOST/NAME"
 
 def parse_url(database: str) -> URL:
     if "://" not in database:
-        database = f"sqlite:///{Path(database).expanduser()}"
+        return URL.create("sqlite", database=os.path.abspath(os.path.expanduser(database)))
     try:
         url = make_url(database)
     except (exc.ArgumentError, ValueError):
@@ -34,6 +34,13 @@ def parse_url(database: str) -> URL:
     if url.host or not url.database or url.database == ":memory:":
         raise InvalidInput("--database", f"names no file to keep the records in; {_FORMS}")
     return URL.create("sqlite", database=str(Path(url.database).absolute()))
+
+
+def shown(url: URL) -> str:
+    """For messages: without a password, which a query may hold too."""
+    if url.get_backend_name() == "sqlite":
+        return str(url.database)
+    return url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
 
 
 def connect(url: URL, wait_s: float, create: bool) -> Engine:

@@ -21,7 +21,7 @@ _INSERT = insert(decisions)
 _NEWEST = select(decisions).where(known(decisions)).order_by(_c.added.desc()).limit(1)
 _SUPERSEDE = (
     update(decisions)
-    .where(_c.patient == bindparam("who"), _c.time_s >= bindparam("from_s"), _c.removed.is_(None))
+    .where(_c.patient == bindparam("who"), _c.time_s == bindparam("at_s"), _c.removed.is_(None))
     .values(removed=bindparam("revision"))
 )
 
@@ -80,10 +80,10 @@ def from_row(row: Row[Any]) -> Stored:
     return Stored(row.added, *(getattr(row, name) for name in Stored._fields[1:]))
 
 
-def save(connection: Connection, patient: str, stored: Stored, previous: Stored | None) -> None:
-    """A decision supersedes those made before it for the same or a later instant."""
-    if previous is not None and previous.time_s >= stored.time_s:
-        connection.execute(_SUPERSEDE, {"who": patient, "from_s": stored.time_s, "revision": stored.revision})
+def save(connection: Connection, patient: str, stored: Stored, supersedes: bool) -> None:
+    """`supersedes` says that there is an earlier decision for the same instant, which then stops counting."""
+    if supersedes:
+        connection.execute(_SUPERSEDE, {"who": patient, "at_s": stored.time_s, "revision": stored.revision})
     columns = stored._asdict()
     columns.update(patient=patient, added=columns.pop("revision"))
     connection.execute(_INSERT, columns)
@@ -119,8 +119,8 @@ def _or_nan(value: float | None) -> float:
 
 
 def _pack_forecast(forecast: Forecast) -> bytes | None:
-    table = np.array([forecast.mean_mg_dl, forecast.low_mg_dl, forecast.high_mg_dl, forecast.basal_u_per_h])
-    if not np.isfinite(table).all():
+    rows = (forecast.mean_mg_dl, forecast.low_mg_dl, forecast.high_mg_dl, forecast.basal_u_per_h)
+    if len(set(map(len, rows))) > 1 or not np.isfinite(table := np.array(rows)).all():
         return None
     scaled = (table * _FORECAST_SCALES).round().clip(-32767, 32767).astype("<i2")
     return _FORECAST_HEAD.pack(_FORECAST_FORMAT, forecast.start_s) + scaled.tobytes()

@@ -79,7 +79,7 @@ class Reader(NamedTuple):
         every = _overrides(self.records("override", start_s - LONGEST_RUN_S, end_s + LONGEST_RUN_S))
         return tuple(override for override in every if override.start_s <= end_s)
 
-    def count(self, start_s: float, end_s: float, with_decisions: bool, at_most: int) -> int:
+    def rows_in(self, start_s: float, end_s: float, with_decisions: bool, at_most: int) -> int:
         """The rows in the span. Counting stops at `at_most` of each table."""
         total = 0
         for table in (records, decisions) if with_decisions else (records,):

@@ -33,6 +33,7 @@ class Store:
 
     def __init__(self, url: str | None = None, *, wait_s: float = 5.0, create: bool = True) -> None:
         self.url = database.parse_url(url or read_settings().database_url())
+        self.where = database.shown(self.url)
         self.engine = database.connect(self.url, wait_s, create)
         self.fault: str | None = None  # why the last write failed, until one succeeds
         self._wait_s = wait_s

@@ -65,7 +65,7 @@ class Write:
         stored = self._newest_versions(kind, list(batch))
         stored = {id_: row for id_, row in stored.items() if row.removed is None or row.deleted}
         unknown = [record for record in batch.values() if record.id not in stored]
-        edited = [batch[id_] for id_, row in stored.items() if Record(*row[:6]) != batch[id_]]
+        edited = [batch[id_] for id_, row in stored.items() if Record._make(row[:6]) != batch[id_]]
         if edited and not replace:
             problem = f"{edited[0].id!r} is already stored with other content; send this under a new id"
             raise Conflict("id", problem)
@@ -100,7 +100,7 @@ class Write:
             for copy in rows:
                 self._retire(kind, _c.id == copy.id)
                 self._store(
-                    [Record(*copy[:6])], copy.source, {} if copy is rows[0] else {copy.id: rows[0].id}
+                    [Record._make(copy[:6])], copy.source, {} if copy is rows[0] else {copy.id: rows[0].id}
                 )
 
     def _store(self, new: list[Record], source: str, twins: dict[str, str]) -> None:

@@ -109,3 +109,33 @@ class Server:
     def __exit__(self, *_):
         self.client.close()
         self.stop()
+
+
+def reading(minute, glucose=None):
+    """By default in range, and moving enough not to look stuck."""
+    return {"time": stamp(minute), "glucose": glucose or 150 + 2 * (int(minute) // 5 % 3)}
+
+
+def send(client, route, body, minute):
+    """POSTs at that minute, expects 200, and gives the answer."""
+    response = client.post(route, json=body, headers=at(minute))
+    assert response.status_code == 200, response.text
+    return response.json()
+
+
+def fetch(client, route, minute=None, **query):
+    """GETs for the client's patient, expects 200, and gives the answer."""
+    response = client.get(
+        route, params=client.params.merge(query), headers={} if minute is None else at(minute)
+    )
+    assert response.status_code == 200, response.text
+    return response.json()
+
+
+def close_the_loop(client, minute=10):
+    """Enough readings for a trend. Gives the command."""
+    return send(client, "/cgm-reading", [reading(minute - back) for back in (10, 5, 0)], minute)
+
+
+def codes(reasons):
+    return [reason["code"] for reason in reasons]

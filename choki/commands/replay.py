@@ -1,0 +1,60 @@
+"""`choki replay`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+DIFFERENT = 1
+
+
+def command(
+    patient: Annotated[str | None, typer.Option(help="Default: every patient.")] = None,
+    database: Annotated[
+        str | None, typer.Option(help="A URL, or a SQLite file. Default: the service's.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option("--from", help="Only decisions from this RFC 3339 time.")
+    ] = None,
+    end: Annotated[str | None, typer.Option("--to", help="Only decisions up to this time.")] = None,
+) -> None:
+    """Recomputes stored decisions from stored inputs and shows any that differ. Exit status 1 if some do."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from service.cycle.solver import use_compilation_cache
+    from service.replay import count, replay
+    from service.settings import read_settings
+    from service.store.store import Store
+    from service.times import EARLIEST_S, LATEST_S, format_time, parse_time
+
+    span = (
+        parse_time("--from", start) if start else EARLIEST_S,
+        parse_time("--to", end) if end else LATEST_S,
+    )
+    total = different = gate_only = 0
+    progress = Progress(
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+        disable=not sys.stderr.isatty(),
+    )
+    with Store(database, create=False) as store, progress:
+        patients = store.patients() if patient is None else [patient]
+        task = progress.add_task("Replaying", total=sum(count(store, whose, *span) for whose in patients))
+        if store.controllers() - {"constant"}:
+            use_compilation_cache(read_settings().cache_dir / "jax")
+        for whose in patients:
+            for stored, differences, unanswered in replay(store, whose, *span):
+                total, different, gate_only = total + 1, different + bool(differences), gate_only + unanswered
+                if differences:
+                    changes = "; ".join(
+                        f"{name} was {old}, is {new}" for name, (old, new) in differences.items()
+                    )
+                    print(f"{whose}: decision {stored.revision} at {format_time(stored.time_s)}: {changes}")
+                progress.advance(task)
+    print(f"Replayed {total:,} decisions; {different:,} differ.")
+    if gate_only:
+        print(f"In {gate_only:,} of them the controller had given no answer, so only the gate was replayed.")
+    if different:
+        raise typer.Exit(DIFFERENT)
