@@ -14,7 +14,9 @@ from controller_core import limits
 from controller_core.decision import DECISION_WINDOW_S
 from controller_core.records import Columns, Floats, History
 from device_adapters.exports import Export
+from device_adapters.exports.formats import nightscout
 from device_adapters.exports.merge import SAME_WITHIN, matches
+from service.nightscout.derive import SOURCE as NIGHTSCOUT_SOURCE
 from service.store import decisions
 from service.store.record import Kind, Record
 from service.store.store import Store
@@ -73,7 +75,7 @@ class _Keys(Columns):
 class _Stored(NamedTuple):
     keys: _Keys
     duration_min: Floats
-    by_import: NDArray[np.bool_]
+    same_source: NDArray[np.bool_]
     deleted: NDArray[np.bool_]
 
     def among(self, which: NDArray[np.bool_], plural: str, keys: _Keys) -> NDArray[np.intp]:
@@ -88,20 +90,23 @@ def _keys(history: History, plural: str) -> _Keys:
     return _Keys(*list(vars(getattr(history, plural)).values())[:2])
 
 
-def _stored(write: Write, plural: str, near: _Keys) -> _Stored:
-    """Around these keys, the records that stand and those that were deleted for good."""
+def _stored(write: Write, plural: str, near: _Keys, export: Export) -> _Stored:
+    """Around these keys, the records that stand and those that were deleted, here or by an uploader."""
     c, reach_s = records.c, SAME_WITHIN[plural][0]
-    flags = (case((condition, 1), else_=0) for condition in (c.source == SOURCE, c.deleted))
+    of_a_site = all(file.format == nightscout.NAME for file in export.account.files)
+    same_source = c.source.in_([SOURCE, NIGHTSCOUT_SOURCE] if of_a_site else [SOURCE])
+    flags = (case((condition, 1), else_=0) for condition in (same_source, c.removed.is_not(None)))
     statement = (
         select(c.time_s, c.amount, c.duration_min, *flags)
-        .where(c.patient == write.patient, c.kind == KINDS[plural], c.removed.is_(None) | c.deleted)
+        .where(c.patient == write.patient, c.kind == KINDS[plural])
+        .where(c.removed.is_(None) | c.deleted | (c.source == NIGHTSCOUT_SOURCE))
         .where(c.time_s.between(float(near.time_s[0]) - reach_s, float(near.time_s[-1]) + reach_s))
         .order_by(c.time_s, c.duration_min.desc())
     )
     result = write.connection.execute(statement, execution_options={"yield_per": _CHUNK})
     parts = [np.array([tuple(row) for row in part], dtype=np.float64) for part in result.partitions()]
-    time_s, amount, minutes, by_import, deleted = np.nan_to_num(np.vstack([np.empty((0, 5)), *parts])).T
-    return _Stored(_Keys(time_s, amount), minutes, by_import > 0, deleted > 0)
+    time_s, amount, minutes, same_source, deleted = np.nan_to_num(np.vstack([np.empty((0, 5)), *parts])).T
+    return _Stored(_Keys(time_s, amount), minutes, same_source > 0, deleted > 0)
 
 
 def _add(write: Write, plural: str, export: Export, imported: Imported, now_s: float) -> float:
@@ -109,15 +114,16 @@ def _add(write: Write, plural: str, export: Export, imported: Imported, now_s: f
     keys = _keys(export.history, plural)
     if not len(keys):
         return -np.inf
-    stored = _stored(write, plural, keys)
+    stored = _stored(write, plural, keys, export)
     # The store itself pairs a reading, meal or bolus with the same one from another source.
-    comparable = ~stored.deleted & (stored.by_import | (plural in ("deliveries", "overrides")))
+    comparable = ~stored.deleted & (stored.same_source | (plural in ("deliveries", "overrides")))
     match = stored.among(comparable, plural, keys)
     known = match >= 0
     if plural == "deliveries":  # the last rate of an earlier export may have run on
         known &= export.history.deliveries.duration_min <= np.append(stored.duration_min, 0)[match] + 1e-3
     # A bolus that someone typed and deleted says nothing about the one that the pump recorded.
-    gone = stored.among(stored.deleted & (stored.by_import | (plural != "boluses")), plural, keys) >= 0
+    gone = stored.among(stored.deleted & (stored.same_source | (plural != "boluses")), plural, keys) >= 0
+    gone &= stored.among(~stored.deleted, plural, keys) < 0
     ahead_s = limits.MAX_MEAL_AHEAD_S if plural == "meals" else limits.MAX_FUTURE_S
     wanted = ~known
     for unwanted, reason in (
@@ -144,10 +150,10 @@ def _delete(write: Write, plural: str, export: Export, imported: Imported) -> fl
     keys, newest_s, c = _keys(export.deleted, plural), -np.inf, records.c
     if not len(keys):
         return newest_s
-    stored = _stored(write, plural, keys)
+    stored = _stored(write, plural, keys, export)
     standing = stored.among(~stored.deleted, plural, keys)
     for index in standing[standing >= 0]:
-        if plural != "boluses" or stored.by_import[index]:  # another source may have seen it given
+        if plural != "boluses" or stored.same_source[index]:  # another source may have seen it given
             time_s, amount = float(stored.keys.time_s[index]), float(stored.keys.amount[index])
             same = (c.kind == KINDS[plural], c.time_s == time_s, func.coalesce(c.amount, 0.0) == amount)
             statement = select(c.id).where(c.patient == write.patient, c.removed.is_(None), *same)

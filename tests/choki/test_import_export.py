@@ -10,8 +10,11 @@ import pytest
 from choki.app import run
 from service.store.record import Record
 from service.store.store import Store
+from tests.support import nightscout, postgres
 from tests.support.exports import NOON, PLAIN, at, entry, profile, records, rows, save, table, treatment
 from tests.support.samples import sample
+from tests.support.service import THERAPY, TOKEN, close_the_loop, fetch, in_process, stamp
+from tests.support.service import at as now
 
 DAY = table(
     PLAIN, (0, {"glucose": 100, "carbs": 40, "bolus": 4}), (5, {"glucose": 104, "basal": 1, "duration": 30})
@@ -177,3 +180,37 @@ def test_export_refuses_plainly(database):
     assert "nobody" in database.run("export", "--patient", "nobody", status=2).err
     assert "database" in database.run("export", "--out", database.path, status=2).err
     assert len(database.history().readings) == 2
+
+
+@pytest.fixture
+def client(database):
+    with in_process(database.folder, database=database.path) as client:
+        client.put("/therapy", json=THERAPY, headers=now(0)).raise_for_status()
+        yield client
+
+
+def test_a_running_service_stops_trusting_its_command(database, client):
+    assert close_the_loop(client)["mode"] == "closed_loop"
+    database.load(f"time,bolus_u\n{stamp(9)},6\n")
+    assert fetch(client, "/basal", 11)["mode"] == "fallback"
+
+
+def test_an_old_export_does_not_restore_what_an_uploader_deleted(database, client):
+    meal = nightscout.treatment(0, "Meal Bolus", carbs=40, insulin=4, _id="a" * 24)
+    for version, boluses in ((meal, 1), (meal | {"isValid": False}, 0)):
+        headers = now(5) | nightscout.secret(TOKEN)
+        client.post("/api/v1/treatments", json=[version], headers=headers).raise_for_status()
+        assert not any(database.load([meal])["added"].values())
+        assert (len(database.history().meals), len(database.history().boluses)) == (boluses, boluses)
+
+
+@pytest.mark.skipif(postgres.programs() is None, reason="PostgreSQL is not installed")
+def test_postgresql(database):
+    pytest.importorskip("psycopg")
+    target = treatment(0, "Temporary Target", targetTop=140, targetBottom=140, duration=30)
+    with postgres.postgres_server() as new_database:
+        database.path = new_database()
+        assert [sum(database.load(DAY, [target])["added"].values()) for _ in range(2)] == [6, 0]
+        deleted = database.load([target | {"isValid": False}, entry(0, 100, isValid=False)])["deleted"]
+        assert sum(deleted.values()) == 2
+        assert database.run("export").out.count("choki-1") == 4
