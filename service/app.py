@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from service import nightscout
+from service import dashboard, nightscout
 from service.access.admin_token import admin_token
 from service.access.guesses import Guesses
 from service.access.tokens import Tokens
@@ -44,6 +44,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     problems.install(app)
     for routes in (records, command, therapy, model, patients, session, operations, nightscout):
         app.include_router(routes.router)
+    dashboard.mount(app)
     return app
 
 

@@ -6,19 +6,17 @@ from typing import Annotated
 
 import typer
 
-from device_adapters.exports.stamps import DateOrder
+from choki.file_options import AsJson, DateOrderOption, Files, Timezone
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(help="One person's exports: files, folders or archives.")],
-    timezone: Annotated[
-        str | None, typer.Option(help="The zone of local times, such as Europe/Rome.")
+    files: Files,
+    timezone: Timezone = None,
+    date_order: DateOrderOption = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for report.html and results.json.", metavar="DIR")
     ] = None,
-    date_order: Annotated[
-        DateOrder | None, typer.Option(help="How to read a date such as 01/02/2024.")
-    ] = None,
-    out: Annotated[Path | None, typer.Option(help="A folder for report.html and results.json.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Glucose outcomes of device exports, with no database."""
     from controller_core.outcomes import reportable, sensor_outcomes

@@ -1,0 +1,42 @@
+// The view to keep open.
+import { button, h, icon, show, tile } from './dom.js';
+import { KINDS, entryList, logEntry, startOverride } from './entries.js';
+import * as format from './format.js';
+import { doseCard, glucoseCard, sensorState } from './glance.js';
+import { timelineCard } from './timeline.js';
+
+export function nowView(page) {
+  let timeline = null, loaded = null;
+  const card = timelineCard(page), glucose = h('.slot'), dose = h('.slot'), onBoard = h('dl.card.on-board'), entries = h('div');
+  const actions = h('.actions',
+    Object.entries(KINDS).map(([kind, { label, log }]) => page.may(log) && button([icon(kind), label], () => logEntry(page, kind))),
+    page.may('overrides') && button([icon('exercise'), 'Exercise'], () => startOverride(page)));
+
+  async function load(forced) {
+    const asked = card.asked(), { command, reading_time: readAt, now } = page.status;
+    const state = JSON.stringify([asked, command.id, readAt, Math.floor(format.seconds(now) / 60)]);
+    if (state === loaded && !forced) return;
+    const live = asked.until === null;
+    const [fetched, forecast] = await Promise.all([page.get('dashboard/timeline', asked), live ? page.get('forecast') : null]);
+    [timeline, loaded] = [{ ...fetched, live }, state];
+    page.therapy.timezone = timeline.timezone;
+    card.set(timeline, forecast);
+    show(entries, entryList(page, timeline.entries, timeline.end_s));
+  }
+
+  function draw() {
+    const { insulin_on_board_u: insulin, carbs_on_board_g: carbs } = page.status;
+    show(glucose, glucoseCard(sensorState(page.status, page.nowS(), page.connected())));
+    show(dose, doseCard(page));
+    show(onBoard,
+      tile('Insulin on board', insulin === null ? '–' : format.amount(insulin, 2).replace('-', '−'), 'U'),
+      tile('Carbs on board', format.amount(carbs, 0), 'g'),
+      tile('In range, 24 h', timeline?.live && timeline.in_range !== null ? timeline.in_range.toFixed(0) : '–', '%'));
+  }
+
+  return {
+    element: h('.now', glucose, dose, onBoard, card.element,
+      h('.side', actions, h('section.card.log', h('h2', 'Meals and boluses'), entries))),
+    load, draw, restyle: card.restyle, close: card.close,
+  };
+}
