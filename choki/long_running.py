@@ -3,7 +3,7 @@
 import logging
 import signal
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 from device_adapters.client import ServiceError
 from device_adapters.ports import DeviceError
@@ -11,21 +11,28 @@ from device_adapters.ports import DeviceError
 _log = logging.getLogger(__name__)
 
 
-def interrupt_on_termination() -> None:
+@contextmanager
+def termination_as_interrupt() -> Iterator[None]:
     """Makes `kill`, `docker stop` and a closed terminal clean up as Ctrl-C does."""
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
-            signal.signal(getattr(signal, name), signal.default_int_handler)
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    with ExitStack() as stack:
+        for number in numbers:
+            if signal.getsignal(number) == signal.SIG_DFL:  # not under nohup
+                stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+        yield
 
 
 @contextmanager
 def until_stopped() -> Iterator[None]:
     """Logs to standard error, and takes being stopped for a normal end."""
-    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
-    for package in ("choki", "device_adapters"):
-        logging.getLogger(package).setLevel(logging.INFO)
-    interrupt_on_termination()
-    with suppress(KeyboardInterrupt):
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    with ExitStack() as stack, termination_as_interrupt(), suppress(KeyboardInterrupt):
+        for logger in map(logging.getLogger, ("choki", "device_adapters")):
+            stack.callback(logger.setLevel, logger.level)
+            stack.callback(logger.removeHandler, handler)
+            logger.setLevel(logging.INFO)
+            logger.addHandler(handler)
         yield
 
 

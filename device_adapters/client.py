@@ -136,6 +136,8 @@ class ServiceClient:
         return answer
 
     def _note_clock(self, response: httpx.Response) -> None:
+        if response.elapsed.total_seconds() > CLOCK_TOLERANCE_S / 2:  # it was dated when the request came in
+            return
         try:
             skew_s = parsedate_to_datetime(response.headers["Date"]).timestamp() + 1 - time.time()
         except (KeyError, ValueError):

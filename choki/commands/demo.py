@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from choki.long_running import interrupt_on_termination
+from choki.long_running import termination_as_interrupt
 from choki.service_options import Scenario, Seed
 from device_adapters.client import ServiceError
 
@@ -32,9 +32,8 @@ def command(
     from choki.virtual.simulated import steps_over_http
 
     world = choose_world(patient, scenario, days, seed)
-    interrupt_on_termination()
     _say("Starting the service, which first compiles the controller.")
-    with local_service(port) as service, service.client() as client:
+    with termination_as_interrupt(), local_service(port) as service, service.client() as client:
         person = VirtualPerson(world)
         link = f"{service.url}/#token={service.token}"
         try:
