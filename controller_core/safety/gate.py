@@ -47,7 +47,7 @@ def gate(
         reasons = (*(suspend.reasons if suspend else ()), low, *faults)
         return Command(0.0, limits.COMMAND_DURATION_MIN, Mode.SUSPENDED, reasons)
     if suspend:
-        return Command(0.0, suspend.lasts_s / 60, Mode.SUSPENDED, (*suspend.reasons, *faults))
+        return Command(suspend.u_per_h, suspend.lasts_s / 60, Mode.SUSPENDED, (*suspend.reasons, *faults))
 
     schedule = therapy.basal_changes(now_s, now_s + COMMAND_S)
     scheduled = schedule[0][1]

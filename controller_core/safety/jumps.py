@@ -41,9 +41,9 @@ def unconfirmed_jump(trace: Trace) -> Reason | None:
         change, minutes = glucose[after] - glucose[before], (times[after] - times[before]) / 60
         message = f"The sensor jumped by {change:+.0f} mg/dL in {minutes:.0f} min."
         return Reason("sensor_jump", message, {"jump_mg_dl": change, "over_min": minutes})
-    for jump in jumps:
-        drop = glucose[jump.before] - glucose[jump.after]
-        if drop > 0 and _rebounding(trace, jump.after, _level_before(trace, jump, jumps)):
+    for count, jump in enumerate(jumps, 1):  # a jump up is past its old level at once, so only drops rebound
+        if _rebounding(trace, jump.after, _level_before(trace, jumps[:count])):
+            drop = glucose[jump.before] - glucose[jump.after]
             message = f"The rise may be the sensor recovering from its sudden drop of {drop:.0f} mg/dL."
             return Reason("sensor_rebound", message, {"drop_mg_dl": drop})
     return None
@@ -76,10 +76,10 @@ def _borne_out(trace: Trace, index: int) -> bool:
     return index + BORNE_OUT_READINGS < len(times) and times[-1] - times[index] >= BORNE_OUT_S
 
 
-def _level_before(trace: Trace, drop: Jump, jumps: list[Jump]) -> float:
-    """Where the sensor was before a drop or, if the drop ends a spike, before the spike."""
+def _level_before(trace: Trace, jumps: list[Jump]) -> float:
+    """Where the sensor was before the last of these jumps or, if that ends a spike, before the spike."""
     times, glucose = trace
-    return min(glucose[j.before] for j in jumps if 0 <= times[drop.after] - times[j.after] <= SPIKE_S)
+    return min(glucose[j.before] for j in jumps if times[jumps[-1].after] - times[j.after] <= SPIKE_S)
 
 
 def _rebounding(trace: Trace, start: int, level_mg_dl: float) -> bool:

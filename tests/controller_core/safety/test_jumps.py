@@ -10,7 +10,8 @@ def test_a_jump_of_over_40_in_five_minutes_stops_a_raise():
     assert outcome(series(*BEFORE, 240.5)) == (1, 30, "closed_loop", "sensor_jump")
     assert command(series(*BEFORE, 250)).reasons[0].numbers == {"jump_mg_dl": 50, "over_min": 5}
     assert command(series(300, 300, 255)).reasons[0].numbers == {"jump_mg_dl": -45, "over_min": 5}
-    assert verdict(series(200, 250, 252)) == "sensor_jump"
+    assert verdict(series(200, 250, 252)) == verdict(series(200, 250, 202)) == "sensor_jump"
+    assert command(series(*[200] * 9, 250, every=1)).reasons[0].numbers == {"jump_mg_dl": 50, "over_min": 1}
 
 
 @pytest.mark.parametrize(

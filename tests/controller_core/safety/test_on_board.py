@@ -39,6 +39,10 @@ def test_basal_counts_by_its_difference_from_the_schedule(rate):
     assert on_board(deliveries=[(-110, rate, 90)]) == approx(expected, abs=1e-4)
 
 
+def test_basal_counts_up_to_this_instant():
+    assert on_board(deliveries=[(-15 * SECOND, 3, 30)]) == approx(2 * 15 / 3600, rel=1e-4)
+
+
 def test_an_unconfirmed_raise_counts_and_an_unconfirmed_cut_does_not():
     assert on_board(commands=[(-40, 3, 30)]) == approx(on_board(deliveries=[(-40, 3, 30)]))
     assert on_board(commands=[(-40, 0, 30)]) == 0
@@ -49,4 +53,4 @@ def test_an_unconfirmed_raise_counts_and_an_unconfirmed_cut_does_not():
     [(5 + SECOND, 0), (5, 60), (0, 60), (-30, 120 / math.e), (-360, 780 / math.e**12), (-360 - SECOND, 0)],
 )
 def test_carbohydrate_passes_two_lags_of_half_an_hour(minute, left_g):
-    assert carbs_on_board_g(history(meals=[(minute, 45), (minute, 15)]), NOW_S) == approx(left_g)
+    assert carbs_on_board_g(history(meals=[(minute, 45), (minute, 15)]), NOW_S) == approx(left_g, rel=1e-9)

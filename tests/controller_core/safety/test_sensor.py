@@ -17,6 +17,7 @@ def test_under_70_gives_zero():
 
 def test_one_low_reading_is_enough():
     assert outcome([(0, 65)]) == (0, 30, "suspended", "low")
+    assert verdict([(0, 71)]) == "too_few_readings"
 
 
 def test_a_trend_that_reaches_70_in_twenty_minutes_gives_zero():
@@ -46,6 +47,8 @@ def test_a_trend_comes_from_the_readings_nearest_ten_and_fifteen_minutes_back():
     assert slopes([(-20, 160), (-16, 132), (-11, 111), (-5, 100), (0, 100)]) == [-1, -2]
     assert slopes([(-10 - 10 * SECOND, 161), (-10 + 15 * SECOND, 100), (0, 100)])[0] == -6
     assert slopes([(-10 - 15 * SECOND, 161), (-10 + 10 * SECOND, 100), (0, 100)])[0] == 0
+    assert slopes([(-15 - 10 * SECOND, 191), (-15 + 15 * SECOND, 100), (0, 100)])[1] == -6
+    assert slopes([(-15 - 15 * SECOND, 191), (-15 + 10 * SECOND, 100), (0, 100)])[1] == 0
     assert slopes([(-41, 300), (-40, 140), (0, 100)]) == [-1, -1]
     assert slopes([(-40 - SECOND, 140), (-2.5, 110), (0, 100)]) == []
     assert slopes([(-2.5 - SECOND, 100), (-1, 110), (0, 100)]) == [0, 0]
@@ -81,7 +84,8 @@ def test_a_reading_from_the_future_is_never_the_newest():
 def test_a_reading_stamped_a_little_ahead_hides_no_low():
     assert verdict([*series(58, 62, 66, end=-4), (31 * SECOND, 75)]) == "low"
     assert verdict([*series(58, 62, 66, end=-4), (30 * SECOND, 75)]) == "proposed"
-    assert verdict([(-60, 60), (2, 150)]) == "too_few_readings"
+    assert verdict([(-18, 60), (2, 150)]) == "low"
+    assert verdict([(-18 - SECOND, 60), (2, 150)]) == "too_few_readings"
 
 
 @pytest.mark.parametrize("code", [0, 5, 12])
