@@ -76,7 +76,8 @@ class Follower:
     def _send(self, method: str, collection: str, documents: list[dict[str, Any]], done: Round) -> set[str]:
         """Returns the ids under which the service holds them."""
         stored = []
-        for first in range(0, len(documents), PAGE):
+        # Even an empty upload of profiles creates the patient.
+        for first in range(0, len(documents) or int(collection == "profile"), PAGE):
             stored += self._service.call(method, collection, body=documents[first : first + PAGE])
         done.read[collection] = len(documents)
         done.set_aside.update(f"{collection}: {one['setAside']}" for one in stored if one.get("setAside"))

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from controller_core.errors import InvalidInput
 from controller_core.therapy import Therapy
 from device_adapters.nightscout import combine, translate_entry, translate_treatment
-from device_adapters.nightscout.translation import Reading
+from device_adapters.nightscout.translation import Bolus, Meal, Reading
 from service.nightscout.documents import Documents, Stored
 from service.nightscout.versions import Edit
 from service.store.history import LONGEST_RUN_S, Reader
 from service.store.record import Kind, Record, check
 from service.store.tables import records
+from service.store.twins import TOLERANCES
 from service.store.write import Write
 
 SOURCE = "nightscout"
@@ -27,6 +29,8 @@ def derive_readings(write: Write, edits: Sequence[Edit]) -> None:
     after = {record.id: record for edit in edits for record in _readings(edit.after)}
     if gone := before - after.keys():
         write.withdraw("reading", sorted(gone))
+    taken_back = (record for one in _taken_back(edits) for record in _readings(one))
+    _withdraw_copies(write, [record for record in taken_back if record.id not in after])
     write.add(list(after.values()), SOURCE)
 
 
@@ -41,11 +45,45 @@ def derive_treatments(write: Write, edits: Sequence[Edit]) -> None:
             if gone := held - wanted.keys():
                 write.withdraw(kind, sorted(gone))
             write.add([one for one in wanted.values() if one.kind == kind and one.id not in held], SOURCE)
+    parts = [part for one in _taken_back(edits) for part in translate_treatment(_valid(one)).records]
+    meals = [Record("meal", *part) for part in parts if isinstance(part, Meal)]
+    _withdraw_copies(write, meals + [Record("bolus", *part) for part in parts if isinstance(part, Bolus)])
+
+
+def _taken_back(edits: Sequence[Edit]) -> Iterator[Stored]:
+    """The versions that no longer hold, with those that arrive already deleted."""
+    for before, after in edits:
+        if before and not before.deleted:
+            yield before
+        elif before is None and after.deleted:
+            yield after._replace(deleted=False)
+
+
+def _valid(one: Stored) -> dict[str, Any]:
+    return one.document() | {"isValid": True}
+
+
+def _withdraw_copies(write: Write, taken_back: Sequence[Record]) -> None:
+    """An imported copy would go on counting beside the edit, and so would a meal logged by our own route.
+
+    A bolus or a reading from our own routes stays: it is a device's own word.
+    """
+    columns = records.c
+    for kind, time_s, amount, *_ in taken_back:
+        within_s, within_amount = TOLERANCES[kind]
+        statement = select(columns.id, columns.source).where(
+            *(columns.patient == write.patient, columns.kind == kind, columns.removed.is_(None)),
+            columns.time_s.between(time_s - within_s, time_s + within_s),
+            func.abs(columns.amount - amount) <= within_amount,
+        )
+        alike = write.connection.execute(statement).all()
+        if all(source != SOURCE for _, source in alike):
+            write.withdraw(kind, [id_ for id_, source in alike if source == "import" or kind == "meal"])
 
 
 def _readings(entry: Stored | None) -> Iterator[Record]:
     if entry is not None and not entry.deleted:
-        found = translate_entry(entry.document()).records
+        found = translate_entry(_valid(entry)).records
         yield from _named(Record("reading", *one) for one in found if isinstance(one, Reading))
 
 

@@ -1,4 +1,4 @@
-"""Uploads and deletions. Each is one transaction, together with the decision that it calls for."""
+"""Uploads and deletions, committed together with the decision that they call for."""
 
 import logging
 from collections.abc import Sequence
@@ -21,12 +21,22 @@ SET_ASIDE = "set-aside"
 # Nothing is derived from these, and a loop sends megabytes of status a day.
 KEPT_S = {"devicestatus": 2 * 86400.0, "activity": 2 * 86400.0, SET_ASIDE: 30 * 86400.0}
 MAX_DELETED = 1000
+# SQLite has one writer, and a week of backfill must not hold up another person's reading for seconds.
+ENTRIES_AT_A_TIME = 2000
 
 _log = logging.getLogger(__name__)
 
 
 def upload(call: Call, collection: str, sent: list[Any], restore: bool, create: bool) -> list[dict[str, Any]]:
     """One answer for each row. A row that is not used, in whole or in part, says why in `setAside`."""
+    size = ENTRIES_AT_A_TIME if collection == "entries" else len(sent) or 1
+    parts = (sent[first : first + size] for first in range(0, len(sent) or 1, size))
+    return [answer for part in parts for answer in _upload(call, collection, part, restore, create)]
+
+
+def _upload(
+    call: Call, collection: str, sent: list[Any], restore: bool, create: bool
+) -> list[dict[str, Any]]:
     if collection == "profile" and _current_therapy(call) is None:
         call.service.loop.compile(Therapy.controller)
     with call.change(create=create) as change:

@@ -1,4 +1,4 @@
-"""A stand-in for a Nightscout site on a loopback port. Like the real one, it compares `created_at` as text."""
+"""A stand-in for a Nightscout site on a loopback port. Like one, it compares `created_at` as text."""
 
 import json
 import operator

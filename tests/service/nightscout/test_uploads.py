@@ -7,6 +7,7 @@ from datetime import datetime
 import pytest
 
 from service.nightscout.body import MAX_BODY_BYTES
+from service.store.record import Record
 from tests.support.nightscout import entry, profile, treatment
 from tests.support.samples import sample
 from tests.support.service import START_S, THERAPY, stamp
@@ -114,6 +115,18 @@ def test_there_is_no_bulk_delete(app, path):
     app("POST", "treatments", treatment(590, "Bolus", insulin=1))
     assert app.request("DELETE", f"treatments{path}").status_code == 422
     assert app.counted("boluses") == [1]
+
+
+def test_an_edit_or_deletion_reaches_an_imported_copy_but_not_the_pumps_own_bolus(app):
+    imported = [Record("meal", START_S + 60 * minute, 63) for minute in (300, 400, 500)]
+    imported += [Record("bolus", START_S + 60 * 400, 6), Record("reading", START_S + 60 * 400, 250)]
+    app.admin.app.state.service.store.import_records(app.patient, imported)
+    app.api("POST", "/bolus", {"time": stamp(500), "units": 4})
+    kept, edited = treatment(300, "Meal", carbs=63), treatment(400, "Meal", carbs=63, insulin=6)
+    app("POST", "treatments", [kept, edited, treatment(500, "Meal", carbs=63, insulin=4, isValid=False)])
+    app("POST", "treatments", [kept | {"notes": "pasta"}, edited | {"carbs": 50, "insulin": 5}])
+    app("POST", "entries", entry(400, 250, isValid=False))
+    assert [app.counted(part) for part in ("meals", "boluses", "readings")] == [[63, 50], [5, 4], []]
 
 
 def test_an_apps_target_does_not_end_a_suspension(app):
