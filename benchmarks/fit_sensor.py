@@ -1,8 +1,8 @@
 """Fits the rough sensor to real people's readings: `python -m benchmarks.fit_sensor [--samples DIR]`.
 
 No file holds true glucose, so the fit goes by what glucose is too slow to cause: the second difference of
-readings five minutes apart. Jitter is added to simglucose's sensor until its typical size, its 99th percentile and
-its correlation with the next one are those of the real sensors. Gaps are counted directly.
+readings five minutes apart. Jitter is added to simglucose's sensor until that difference's typical size, 99th
+percentile and correlation with the next one are nearest to the real sensors'. Gaps are counted directly.
 """
 
 import argparse

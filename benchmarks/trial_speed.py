@@ -50,11 +50,10 @@ def speed(controller):
     for name in REFERENCE_PEOPLE:
         reference_s += cpu_s(simglucose_day(name).simulate) / len(REFERENCE_PEOPLE)
         ours_s += cpu_s(run_trial, "everyday", controller, days=3, seed=SEED) / (90 * len(REFERENCE_PEOPLE))
+    ratio, start_s = reference_s / ours_s, first_s - again_s
     print("| loop | person-days a second | ratio | loading and compiling, s |\n|---|---|---|---|")
     print(f"| simglucose, basal-bolus | {1 / reference_s:.3f} | 1 | |")
-    print(
-        f"| `{controller}` on `fast` | {1 / ours_s:.1f} | {reference_s / ours_s:.0f} | {first_s - again_s:.1f} |"
-    )
+    print(f"| `{controller}` on `fast` | {1 / ours_s:.1f} | {ratio:.0f} | {start_s:.1f} |")
 
 
 def growth(controller):
@@ -83,13 +82,9 @@ def memory(controller, people=1000, days=14):
             time.sleep(0.2)
     if trial.returncode:
         sys.exit(f"The trial failed with status {trial.returncode}.")
-    print(
-        "\n| drawn people | days | wall s | CPU ms a person-day | peak of all processes, GB |\n|---|---|---|---|---|"
-    )
-    cost_ms = 1000 * sum(used_s.values()) / people / days
-    print(
-        f"| {people} | {days} | {time.perf_counter() - start_s:.0f} | {cost_ms:.1f} | {peak_bytes / 1e9:.2f} |"
-    )
+    print(f"\n| drawn people | days | wall s | CPU ms a person-day | peak memory, GB |\n{'|---' * 5}|")
+    wall_s, cost_ms = time.perf_counter() - start_s, 1000 * sum(used_s.values()) / people / days
+    print(f"| {people} | {days} | {wall_s:.0f} | {cost_ms:.1f} | {peak_bytes / 1e9:.2f} |")
 
 
 def main():

@@ -24,10 +24,9 @@ class Log(Generic[Kind]):
 
     def append(self, *row: float) -> None:
         index = len(self._times_s)
-        if index == len(self._columns[0]):
-            self._adopt(np.hstack((self._columns, self._columns)))
-        for column, value in zip(self._columns, row, strict=True):
-            column[index] = value
+        if index == len(self._rows):
+            self._adopt(np.hstack((self._rows.T, self._rows.T)).copy())
+        self._rows[index] = row
         self._times_s.append(row[0])
         self._window = None
 
@@ -46,8 +45,7 @@ class Log(Generic[Kind]):
         return self._kind(*[column[: len(self._times_s)] for column in self._readable])
 
     def _adopt(self, table: Floats) -> None:
-        self._columns = list(table)
-        self._readable = [column.view() for column in self._columns]
+        self._rows, self._readable = table.T, list(table)
         for column in self._readable:  # a controller must not be able to rewrite the past
             column.flags.writeable = False
 

@@ -51,6 +51,10 @@ class Trace:
     def daily_insulin_u(self) -> float:
         return float(self.basal_u_per_h.sum() * STEP_MIN / 60 + self.bolus_u.sum()) / self.days
 
+    def steps_settled_by(self, code: str) -> int:
+        """The number of steps whose rate was settled by the reason with this code."""
+        return int((self.reason == self.reason_codes.index(code)).sum()) if code in self.reason_codes else 0
+
 
 @dataclass(frozen=True, eq=False)
 class TrialResult:

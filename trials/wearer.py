@@ -1,6 +1,7 @@
 """One person in a running trial: their sensor, what they tell the controller, and their pump."""
 
 import math
+from array import array
 from dataclasses import replace
 
 import numpy as np
@@ -35,11 +36,10 @@ class Wearer:
     """Each step is `observe`, a decision on the case it returns, and `deliver`."""
 
     def __init__(self, world: World, arm: Arm, model: Model | None) -> None:
-        steps = len(world.carbs_g)
         self.world, self.arm, self.model = world, arm, model
         self.therapy = replace(world.therapy, controller=arm.controller)
         self.cgm, self.ledger = VirtualCgm(world), Ledger()
-        self._steps = np.empty((steps, 8))
+        self._steps = array("d")
         self._reason_codes: dict[str, int] = {}
         self._eventful = ((world.announced_g + world.bolused_g + world.exercise_min) > 0).tolist()
         self._read_s = self._rescued_s = -math.inf
@@ -80,16 +80,15 @@ class Wearer:
             share = max(self._pump_until_s - now_s, 0.0) / STEP_S
             basal_u_per_h = share * basal_u_per_h + (1 - share) * self.therapy.scheduled_u_per_h(now_s)
         reason = self._reason_codes.setdefault(command.reasons[0].code, len(self._reason_codes))
-        self._steps[step] = (
-            *(self._glucose_mg_dl, self._reading_mg_dl, command.rate_u_per_h, basal_u_per_h),
-            *(self._bolus_u, self._rescue_g, _MODE_INDEX[command.mode], reason),
-        )
-        insulin_u = (basal_u_per_h * STEP_S / 3600 + self._bolus_u) * world.absorbed[step]
-        return insulin_u, world.carbs_g[step] + self._rescue_g, world.insulin_effect[step]
+        self._steps.fromlist([self._glucose_mg_dl, self._reading_mg_dl, command.rate_u_per_h, basal_u_per_h])
+        self._steps.fromlist([self._bolus_u, self._rescue_g, _MODE_INDEX[command.mode], reason])
+        insulin_u = (basal_u_per_h * STEP_S / 3600 + self._bolus_u) * world.absorbed.item(step)
+        return insulin_u, world.carbs_g.item(step) + self._rescue_g, world.insulin_effect.item(step)
 
     def trace(self, scenario: str) -> Trace:
-        glucose, sensor, commanded, basal, bolus, rescue = self._steps.T[:6].copy()
-        mode, reason = self._steps.T[6:].astype(np.uint8, order="C")
+        columns = np.array(self._steps).reshape(-1, 8).T
+        glucose, sensor, commanded, basal, bolus, rescue = columns[:6].copy()
+        mode, reason = columns[6:].astype(np.uint8, order="C")
         return Trace(
             *(scenario, self.arm.name, self.world.patient, self.therapy, self.world.start_s),
             *(glucose, sensor, commanded, basal, bolus, self.world.carbs_g, self._announced_g, rescue),

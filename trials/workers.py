@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, ProcessPoolExecutor, wait
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple, Protocol
@@ -17,6 +17,7 @@ from trials.jobs import Job, Product, run_batch
 CONNECT_S = 10.0
 WAIT_FOR_WORKER_S = 60.0
 REFRESH_S = 0.25
+_AGAIN = "run the trial again, and with the same --out it goes on where it stopped"
 
 Advance = Callable[[int], None]
 
@@ -78,6 +79,8 @@ class _Processes:
             while not self._days.empty():
                 advance(self._days.get())
             for future in finished:
+                if isinstance(future.exception(), BrokenExecutor):
+                    raise InvalidInput("workers", f"one was killed, perhaps for lack of memory; {_AGAIN}")
                 yield pending.pop(future), future.result()
 
     def close(self) -> None:
@@ -125,11 +128,15 @@ class _Cluster:
         self.count = sum(self._client.nthreads().values())
 
     def run(self, batches: Sequence[Batch], advance: Advance) -> Finished:
-        from distributed import as_completed
+        from distributed import KilledWorker, as_completed
 
         pending = {self._client.submit(_Call(batch), pure=False): batch for batch in batches}
         for future in as_completed(list(pending), loop=self._client.loop):
-            batch, products = pending.pop(future), future.result()
+            try:
+                batch, products = pending.pop(future), future.result()
+            except (CancelledError, KilledWorker):
+                problem = f"the cluster stopped, or a batch killed every worker that took it; {_AGAIN}"
+                raise InvalidInput("scheduler", problem) from None
             future.release()
             advance(len(batch.patients) * batch.job.days)
             yield batch, products

@@ -3,12 +3,16 @@
 import json
 import shutil
 import sys
+from os.path import isfile
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Option
 
-from controller_core.errors import InvalidInput
+from choki.folders import check_writable
+
+if TYPE_CHECKING:
+    from trials.results import TrialResult
 
 # Under this many person-days on the fast plant, starting further processes takes longer than it saves.
 WORTH_SPREADING = 60
@@ -68,18 +72,16 @@ def command(
     from trials.runner import run_trial
     from trials.workers import local_cores
 
-    names = select_patients(patients)
-    sources = [
-        each for name in scenario or ["everyday"] for each in (STANDARD if name == "standard" else [name])
-    ]
+    names, groups = select_patients(patients), {"standard": STANDARD}
+    sources = [each for name in _split(scenario or ["everyday"]) for each in groups.get(name, [name])]
     scenarios = [load_scenario(source) for source in sources]
-    arms = [arm_named(name, person_boluses) for name in controller or ["adaptive"]]
+    arms = [arm_named(name, person_boluses) for name in _split(controller or ["adaptive"])]
     if workers is None:
         quick = plant == "fast" and not any(arm.identify for arm in arms)
         size = len(names) * len(scenarios) * len(arms) * (days + learn_days)
         workers = 1 if quick and size < WORTH_SPREADING else local_cores()
     if out is not None:
-        _check_writable(out)
+        check_writable(out)
     with progress_on_stderr() as progress:
         result = run_trial(
             scenarios,
@@ -101,18 +103,25 @@ def command(
         print(json.dumps(to_json(result), allow_nan=False))
     else:
         print_table(result)
+    _warn_of_failures(result)
     if out is not None:
         print(f"Report: {write_report(result, out)}", file=sys.stderr)
         shutil.rmtree(out / CHECKPOINTS, ignore_errors=True)
 
 
-def _check_writable(out: Path) -> None:
-    from tempfile import TemporaryFile
+def _split(values: list[str]) -> list[str]:
+    """A list may also be written with commas, unless that is a file's name."""
+    return [part.strip() for value in values for part in ([value] if isfile(value) else value.split(","))]
 
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        TemporaryFile(dir=out).close()
-    except OSError as error:
-        raise InvalidInput(
-            "out", f"cannot write in {out} ({error.strerror}); choose another folder"
-        ) from None
+
+def _warn_of_failures(result: "TrialResult") -> None:
+    """The fallback hides a failing controller behind outcomes that look plausible."""
+    for controller in result.controllers:
+        traces = result.select(controller=controller)
+        failed = sum(trace.steps_settled_by("solver_failed") for trace in traces)
+        if failed:
+            steps = sum(len(trace.reason) for trace in traces)
+            print(
+                f"{controller} gave no rate in {failed:,} of {steps:,} steps, which fell back.",
+                file=sys.stderr,
+            )

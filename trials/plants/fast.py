@@ -119,5 +119,8 @@ class FastPlant:
 
     def step(self, inputs: Sequence[tuple[float, float, float]]) -> None:
         self._inputs.T[: self._count] = inputs
-        for block, parameters in self._blocks:
-            self._state[:, block] = _step_block(self._state[:, block], parameters, self._inputs[:, block])
+        stepped = [
+            _step_block(self._state[:, block], parameters, self._inputs[:, block])
+            for block, parameters in self._blocks
+        ]
+        self._state = np.concatenate([np.asarray(block) for block in stepped], axis=1)

@@ -1,6 +1,7 @@
 """Reads a scenario from a TOML file or by its built-in name."""
 
 import codecs
+import re
 import tomllib
 from difflib import get_close_matches
 from pathlib import Path
@@ -80,8 +81,8 @@ def _read(path: Path) -> dict[str, Any]:
     if len(content) > MAX_FILE_BYTES:
         raise InvalidInput(str(path), f"is over {MAX_FILE_BYTES // 1000} kB, too large for a scenario file")
     try:
-        text = content.decode(_encoding(content))
-        data = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
+        text = re.sub(r"\r\n?", "\n", content.decode(_encoding(content))).rstrip("\x1a") + "\n"
+        data = tomllib.loads(text)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InvalidInput(str(path), f"line {line} is not UTF-8; save the file as UTF-8") from None
@@ -105,7 +106,7 @@ def _encoding(content: bytes) -> str:
 def _quoted_line(text: str, message: str) -> str:
     """The line that tomllib points at, because it holds the key."""
     number = message.rpartition("(at line ")[2].partition(",")[0]
-    lines = text.splitlines()
+    lines = text.split("\n")
     return (
         f": {lines[int(number) - 1].strip()[:80]}" if number.isdigit() and int(number) <= len(lines) else ""
     )
