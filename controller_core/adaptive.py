@@ -1,4 +1,4 @@
-"""The `adaptive` controller: filter the last day, forecast five hours, and plan basal. See docs/control.md."""
+"""The `adaptive` controller: filter the last day, forecast five hours, and plan basal."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -18,7 +18,7 @@ from controller_core.predictor import learning
 from controller_core.predictor.forecast import Prediction, Predictor, band_scale, predict
 from controller_core.predictor.model import AdaptiveModel, day_one_model
 from controller_core.predictor.outlook import REGRESSOR
-from controller_core.predictor.prior import first_belief, track
+from controller_core.predictor.prior import Prior, Situation, first_tracker, track
 from controller_core.predictor.timeline import DAY_STEPS, HORIZON_STEPS, Scale, Timeline, lay_out
 from controller_core.readings import usable
 from controller_core.records import Floats, History, Readings
@@ -104,12 +104,11 @@ def _set_up(predictor: Predictor, numbers: Array) -> tuple[Prediction, Setting, 
     bounds, tuning = Limits(*numbers[size : size + 3]), Tuning(*numbers[size + 3 :])
 
     @one_kernel
-    def filtered(predictor: Predictor, past: Array) -> tuple[Array, Array]:
-        tracked = track(predictor.prior, Timeline(*past), first_belief(predictor.prior), jnp.zeros(5))
-        return tracked.belief.state, tracked.last_lags
+    def filtered(prior: Prior, past: Array) -> Situation:
+        return track(prior, Timeline(*past), first_tracker(prior))[0].situation
 
     ahead = Timeline(*rows[:, DAY_STEPS:])
-    prediction = predict(predictor, *filtered(predictor, rows[:, :DAY_STEPS]), ahead)
+    prediction = predict(predictor, filtered(predictor.prior, rows[:, :DAY_STEPS]), ahead)
     return prediction, set_up(predictor, prediction, ahead, bounds, tuning), bounds
 
 

@@ -50,25 +50,15 @@ def minimise_on_host(
 
 
 def descend_in_box(
-    cost_and_slope: Callable[[Array], tuple[Array, Array]],
-    start: Array,
-    lower: Array,
-    upper: Array,
-    steps: int,
-    tolerance: float,
+    cost: Callable[[Array], Array], start: Array, lower: Array, upper: Array, steps: int, tolerance: float
 ) -> Array:
-    """Projected gradient descent with backtracking from a step of 1, for a cost with kinks.
-
-    Across a kink a step can go uphill, so the caller compares the result with the start.
-    """
+    """Projected gradient descent, backtracking from a step of 1. It compiles far sooner than L-BFGS-B."""
     solver = jaxopt.ProjectedGradient(
-        cost_and_slope,
+        cost,
         jaxopt.projection.projection_box,
-        value_and_grad=True,
         maxiter=steps,
         tol=tolerance,
-        maxls=8,
-        decrease_factor=0.125,
+        decrease_factor=0.25,
         acceleration=False,
         implicit_diff=False,
     )

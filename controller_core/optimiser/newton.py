@@ -21,30 +21,33 @@ class Solution(NamedTuple):
 
 def solve(problem: Problem) -> Solution:
     def step(solution: Solution) -> Solution:
-        moves = solution.moves
-        gradient, hessian = derivatives(problem, moves)
-        direction = newton_direction(problem, moves, gradient, hessian)
-        # A diagonal step always descends, also where projection spoils Newton's.
-        diagonal = -gradient / jnp.abs(hessian).sum(axis=1)
-        tries = jnp.clip(moves + jnp.vstack((STEP_SIZES[:, None] * direction, diagonal)), 0, problem.highest)
-        best = tries[cost(problem, tries).argmin()]
-        converged = (jnp.abs(direction).max() < TOLERANCE) & (jnp.abs(tries[-1] - moves).max() < TOLERANCE)
-        return Solution(best, converged, solution.steps + 1)
+        return Solution(*improve(problem, solution.moves), solution.steps + 1)
 
     start = Solution(jnp.clip(problem.usual, 0, problem.highest), jnp.array(False), jnp.array(0))
     return jax.lax.while_loop(lambda s: ~s.converged & (s.steps < MAX_STEPS), step, start)
 
 
-def newton_direction(problem: Problem, moves: Array, gradient: Array, hessian: Array) -> Array:
+def improve(problem: Problem, moves: Array) -> tuple[Array, Array]:
+    """Moves that cost no more, and whether the given ones were already optimal."""
+    gradient, hessian = derivatives(problem, moves)
+    direction = _newton_direction(problem, moves, gradient, hessian)
+    # A diagonal step always descends, also where projection spoils Newton's.
+    diagonal = -gradient / jnp.abs(hessian).sum(axis=1)
+    tries = jnp.clip(moves + jnp.vstack((STEP_SIZES[:, None] * direction, diagonal)), 0, problem.highest)
+    converged = (jnp.abs(direction).max() < TOLERANCE) & (jnp.abs(tries[-1] - moves).max() < TOLERANCE)
+    return tries[cost(problem, tries).argmin()], converged
+
+
+def _newton_direction(problem: Problem, moves: Array, gradient: Array, hessian: Array) -> Array:
     """Newton's step in the moves that are not pressed against a bound; those that are go onto it."""
     reach = moves - gradient / jnp.abs(hessian).sum(axis=1)
     free = (reach > 0) & (reach < problem.highest)
     onto_bound = jnp.where(free, 0.0, jnp.clip(reach, 0, problem.highest) - moves)
     matrix = jnp.where(free[:, None] & free, hessian, np.eye(len(moves)))
-    return _solve_positive(matrix, jnp.where(free, -gradient, onto_bound))
+    return solve_positive(matrix, jnp.where(free, -gradient, onto_bound))
 
 
-def _solve_positive(matrix: Array, vector: Array) -> Array:
+def solve_positive(matrix: Array, vector: Array) -> Array:
     """Gauss-Jordan, which needs no pivoting on a positive definite matrix and compiles into the loop."""
 
     def eliminate(index: Array, table: Array) -> Array:

@@ -33,8 +33,11 @@ def set_up(
     effect = outlook.sensitivity * ((BLOCKS * move_mg_dl) @ of_insulin)
     of_schedule = outlook.sensitivity * (ahead.scheduled_mg_dl @ of_insulin)
 
-    expected = outlook.glucose - outlook.meals_ahead + tuning.habit_share * prediction.correction
-    cautious = cautious_forecast(outlook, prediction.lower_envelope, prediction.spread_mg_dl, tuning)
+    learned = tuning.trend_share * prediction.trend + tuning.habit_share * (
+        prediction.habit + prediction.recalled
+    )
+    expected = outlook.glucose - outlook.meals_ahead + learned
+    cautious = cautious_forecast(prediction, tuning)
     # The change of rate that would, in the end, cancel the slow disturbance and the change of sensitivity.
     lasting = outlook.slow[-1] / -effect[:, -1].sum()
     usual = BLOCKS @ (ahead.scheduled_mg_dl / move_mg_dl) / BLOCK_STEPS + tuning.follow_share * lasting

@@ -15,7 +15,8 @@ class Tuning(NamedTuple):
     tracking_min: Any  # the time over which the weight of tracking fades
     caution_min: Any  # the same for the low bound
     follow_share: Any  # of a lasting change in need, that moves the rate which costs no effort
-    habit_share: Any  # of CHoKI's correction, that the tracked forecast takes
+    trend_share: Any  # of the learned trend, that both forecasts take
+    habit_share: Any  # of the daily habit and CHoKI's correction, that the tracked forecast takes
     margin_mg_dl: Any
     margin_min: Any
     spread_share: Any  # of the person's own forecast error, that adds to the margin
@@ -23,51 +24,15 @@ class Tuning(NamedTuple):
     carbs_doubt: Any
     fast_doubt: Any
     slow_doubt: Any
-    fall_share: Any  # of CHoKI's lower envelope, where that is a fall
+    fall_share: Any  # of the learned correction with CHoKI's lower envelope, where that is a fall
     rise_share: Any  # the same where it is a rise
 
 
 DAY_ONE = Tuning(
-    115.0,
-    160.0,
-    2.0,
-    80.0,
-    60.0,
-    40.0,
-    400.0,
-    400.0,
-    0.3,
-    0.9,
-    15.0,
-    80.0,
-    0.2,
-    0.05,
-    0.3,
-    0.3,
-    0.3,
-    0.9,
-    0.05,
+    121, 163, 1.7, 88, 88, 58, 360, 485, 0.47, 0.8, 0.8, 20, 57, 0.27, 0.06, 0.37, 0.3, 0.28, 0.8, 0.2
 )
 LEARNED = Tuning(
-    115.0,
-    160.0,
-    2.0,
-    80.0,
-    60.0,
-    40.0,
-    400.0,
-    400.0,
-    0.3,
-    0.9,
-    7.0,
-    80.0,
-    0.2,
-    0.05,
-    0.15,
-    0.15,
-    0.15,
-    0.9,
-    0.05,
+    115, 163, 1.7, 85, 88, 50, 360, 485, 0.47, 0.8, 0.8, 8, 57, 0.27, 0.06, 0.15, 0.15, 0.15, 0.8, 0.2
 )
 
 FULL_TRUST_DAYS = 7.0

@@ -3,11 +3,13 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from controller_core.decision import LEARNING_WINDOW_S
 from controller_core.numerics import Array, jax, jnp, one_kernel
 from controller_core.optimiser.bounded import minimise_on_host
-from controller_core.predictor.parameters import OFFSET_LIMIT, OFFSET_SPREAD
-from controller_core.predictor.prior import Belief, Prior, appetite_along, first_belief, prior_of, track
+from controller_core.predictor.parameters import HIGHEST_OFFSETS, LOWEST_OFFSETS, OFFSET_SPREAD
+from controller_core.predictor.prior import Prior, Tracker, appetite_along, first_tracker, prior_of, track
 from controller_core.predictor.timeline import Timeline
 from controller_core.records import Floats
 
@@ -17,22 +19,20 @@ GRADIENT_TOLERANCE = 0.15
 # The model is simpler than a body, so its errors are not independent: a reading tells less than it claims.
 EVIDENCE_PER_READING = 0.5
 
-_Carry = tuple[Belief, Array]
 
-
-def _day(prior: Prior, carry: _Carry, habits: Array, rows: Array) -> tuple[_Carry, Array]:
-    tracked = track(prior, Timeline(*rows), *carry, habits)
-    return (tracked.belief, tracked.last_lags), tracked.losses.sum()
+def _day(prior: Prior, carry: Tracker, habits: Array, rows: Array) -> tuple[Tracker, Array]:
+    end, _, losses = track(prior, Timeline(*rows), carry, habits)
+    return end, losses.sum()
 
 
 @jax.custom_vjp
-def _quick_day(prior: Prior, carry: _Carry, habits: Array, rows: Array) -> tuple[_Carry, Array]:
+def _quick_day(prior: Prior, carry: Tracker, habits: Array, rows: Array) -> tuple[Tracker, Array]:
     """`_day`, with each pass in one kernel. The backward pass runs the day again instead of storing it."""
     return one_kernel(_day)(prior, carry, habits, rows)
 
 
 @one_kernel
-def _backward(inputs: tuple[Any, ...], slopes: tuple[_Carry, Array]) -> tuple[Any, ...]:
+def _backward(inputs: tuple[Any, ...], slopes: tuple[Tracker, Array]) -> tuple[Any, ...]:
     *varied, rows = inputs
     return *jax.vjp(partial(_day, rows=rows), *varied)[1](slopes), None
 
@@ -43,12 +43,12 @@ _quick_day.defvjp(lambda *inputs: (_quick_day(*inputs), inputs), _backward)
 def objective(offsets: Array, days: Array) -> Array:
     """The negative log posterior. `days` is (DAYS, timeline's rows, steps); those without readings cost no time."""
     prior = prior_of(offsets)
-    fresh = (first_belief(prior), jnp.zeros(5))
+    fresh = first_tracker(prior)
 
-    def day(carry: _Carry, rows: Array) -> tuple[_Carry, Array]:
+    def day(carry: Tracker, rows: Array) -> tuple[Tracker, Array]:
         line = Timeline(*rows)
         observed, habits = line.observed.any(), appetite_along(prior, line)
-        result: tuple[_Carry, Array] = jax.lax.cond(
+        result: tuple[Tracker, Array] = jax.lax.cond(
             observed, lambda: _quick_day(prior, carry, habits, rows), lambda: (fresh, jnp.zeros(()))
         )
         return result
@@ -63,5 +63,6 @@ _cost_and_gradient = jax.jit(jax.value_and_grad(lambda point, days: objective(po
 
 def fit(start: Floats, days: Floats) -> Floats:
     """The offsets that explain `days` best, searched from `start`."""
-    limit, cost = OFFSET_LIMIT / _UNIT, partial(_cost_and_gradient, days=jnp.asarray(days))
-    return _UNIT * minimise_on_host(cost, start / _UNIT, -limit, limit, MAX_STEPS, GRADIENT_TOLERANCE)
+    start, lower, upper = np.array([start, LOWEST_OFFSETS, HIGHEST_OFFSETS]) / _UNIT
+    cost = partial(_cost_and_gradient, days=jnp.asarray(days))
+    return _UNIT * minimise_on_host(cost, start, lower, upper, MAX_STEPS, GRADIENT_TOLERANCE)

@@ -1,14 +1,15 @@
-"""The whole forecast: the prior's outlook, corrected by CHoKI, with a band."""
+"""The whole forecast: the prior's outlook, corrected by the trend and by CHoKI, with a band."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from controller_core.numerics import Array
+from controller_core.numerics import Array, jnp
 from controller_core.predictor.memory import TO_STEPS, Memory, memory_of, recall
 from controller_core.predictor.outlook import Outlook, Responses, outlook_of, regressor_of, responses_of
-from controller_core.predictor.prior import Prior, prior_of
+from controller_core.predictor.prior import Prior, Situation, prior_of
 from controller_core.predictor.timeline import Timeline
+from controller_core.predictor.trend import features_of, trend_terms
 from controller_core.records import Floats
 
 # Errors grow with glucose, so the band is a multiple of the forecast plus this.
@@ -20,38 +21,45 @@ class Predictor(NamedTuple):
 
     prior: Prior
     responses: Responses
+    trend: Array
     memory: Memory
     band: Array  # (2, steps): the 10th and 90th percentiles of the error, over `band_scale`
 
 
 class Prediction(NamedTuple):
-    """Under scheduled basal."""
+    """For each step ahead, under scheduled basal. The middle four are learned errors of the prior."""
 
     outlook: Outlook
     regressor: Array
-    correction: Array
+    trend: Array
+    habit: Array  # the trend's part that goes by the clock alone
+    recalled: Array  # midway between CHoKI's envelopes
     lower_envelope: Array
     spread_mg_dl: Array  # how far one forecast of 100 mg/dL in ten falls short
+
+    @property
+    def correction(self) -> Array:
+        return self.trend + self.habit + self.recalled
 
     @property
     def reading_mg_dl(self) -> Array:
         return self.outlook.glucose + self.outlook.sensor + self.correction
 
 
-def predictor_of(offsets: Array, inputs: Array, errors_mg_dl: Array, used: Array, band: Array) -> Predictor:
+def predictor_of(offsets: Array, trend: Array, table: Array, band: Array) -> Predictor:
     prior = prior_of(offsets)
-    return Predictor(prior, responses_of(prior), memory_of(inputs, errors_mg_dl, used), band @ TO_STEPS)
+    return Predictor(prior, responses_of(prior), trend, memory_of(table), band @ TO_STEPS)
 
 
-def predict(predictor: Predictor, state: Array, lags: Array, ahead: Timeline) -> Prediction:
-    insulin_mg_dl = ahead.basal_mg_dl + ahead.bolus_mg_dl
-    outlook = outlook_of(
-        predictor.responses, state, lags, insulin_mg_dl, ahead.carbs_mg_dl, ahead.scheduled_mg_dl
-    )
-    regressor = regressor_of(outlook, state, ahead.clock_steps[0])
+def predict(predictor: Predictor, situation: Situation, ahead: Timeline) -> Prediction:
+    responses, clock_steps = predictor.responses, ahead.clock_steps[0]
+    outlook = outlook_of(responses, situation, ahead)
+    regressor = regressor_of(responses, situation, clock_steps)
     envelopes = recall(predictor.memory, regressor)
+    terms = trend_terms(predictor.trend, features_of(situation, clock_steps))
+    errors = jnp.stack((*terms, envelopes.mean, envelopes.lower)) @ TO_STEPS
     spread_mg_dl = -predictor.band[0] * (100 + BAND_OFFSET_MG_DL)
-    return Prediction(outlook, regressor, envelopes.mean @ TO_STEPS, envelopes.lower @ TO_STEPS, spread_mg_dl)
+    return Prediction(outlook, regressor, errors[0], errors[1], errors[2], errors[3], spread_mg_dl)
 
 
 def band_scale(forecast_mg_dl: Floats) -> Floats:

@@ -7,11 +7,12 @@ import numpy as np
 from controller_core.decision import LEARNING_WINDOW_S, STEP_S, Learned, Reason
 from controller_core.predictor import fitting
 from controller_core.predictor.forecast import band_scale
-from controller_core.predictor.hindsight import ORIGINS, Hindsight, corrections, look_back
+from controller_core.predictor.hindsight import Hindsight, covered_steps, look_back, recalled
 from controller_core.predictor.memory import HORIZONS_STEPS
 from controller_core.predictor.model import DAY_ONE_BAND, AdaptiveModel, day_one_model
 from controller_core.predictor.parameters import offsets_of, values_of
-from controller_core.predictor.timeline import DAY_STEPS, Scale, Timeline, lay_out
+from controller_core.predictor.timeline import DAY_STEPS, RECORDED_ROWS, Scale, lay_out
+from controller_core.predictor.trend import fit_trend, trend_terms
 from controller_core.readings import usable
 from controller_core.records import Floats, History
 from controller_core.therapy import Therapy
@@ -23,7 +24,7 @@ MIN_DAYS = 0.5
 MIN_FORECASTS = 3
 JUDGED_MIN = (30, 60, 120)
 # The person's own band counts as much as day one's once it rests on this many forecasts.
-BAND_HALF_POINTS = 40
+BAND_HALF_POINTS = 80
 
 _JUDGED = np.isin(5 * HORIZONS_STEPS, JUDGED_MIN)
 
@@ -37,86 +38,87 @@ def learn(history: History, therapy: Therapy, current: AdaptiveModel | None, now
     def rows_under(scale: Scale | None) -> Floats:
         rows = lay_out(history, readings, therapy, scale, start_s, STEPS, now_s)
         # A step that began before the window holds records which the caller need not have supplied.
-        rows[1:5, : max(int(np.ceil((now_s - LEARNING_WINDOW_S - start_s) / STEP_S)), 0)] = 0
+        rows[RECORDED_ROWS, : max(int(np.ceil((now_s - LEARNING_WINDOW_S - start_s) / STEP_S)), 0)] = 0
         return rows
 
-    rows = rows_under(None)
-    observed = Timeline(*rows).observed
+    rows, scale = rows_under(None), Scale.of(therapy)
+    observed = rows[1]
     split = STEPS - int(np.clip(HELD_OUT_SHARE * (STEPS - observed.argmax()), *HELD_OUT_STEPS))
-    days = float((np.convolve(observed[:split], np.ones(3), "same") > 0).sum() / DAY_STEPS)
+    days = float(covered_steps(observed[:split]).sum() / DAY_STEPS)
     if days < MIN_DAYS:
         return _too_little(current, days)
 
     old = current or day_one_model()
-    new, seen = _fit(rows, split, old)
-    new = replace(new, days=days, learned_under=Scale.of(therapy))
-    judged = (split <= ORIGINS) & seen.known[:, _JUDGED].all(axis=1)
+    new = replace(day_one_model(), values=_fit_prior(rows, split, old), days=days, learned_under=scale)
+    seen = look_back(new.predictor, rows)
+    judged = (seen.origins >= split) & seen.known[:, _JUDGED].all(axis=1)
     if judged.sum() < MIN_FORECASTS:
         message = "The newest readings have too many gaps to test a new model on, so nothing changes."
         return Learned(current, False, Reason("too_little_data", message, {"days": days}))
+    new = _fit_errors(new, seen.where((seen.origins + HORIZONS_STEPS[-1] < split) & seen.known.all(axis=1)))
 
-    old_rows = rows if old.learned_under in (None, new.learned_under) else rows_under(old.learned_under)
-    scores = {
-        "adaptive": _rmse(new, seen, judged),
-        "prior": _rmse(None, seen, judged),
-        "previous": _rmse(old, look_back(old.predictor, old_rows), judged),
-        "persistence": _rmse(None, seen._replace(forecasts_mg_dl=rows[0, ORIGINS, None]), judged),
+    old_rows = rows if old.learned_under in (None, scale) else rows_under(old.learned_under)
+    seen, old_seen = seen.where(judged), look_back(old.predictor, old_rows).where(judged)
+    forecasts = {
+        "adaptive": _corrected(new, seen),
+        "prior": seen.forecasts_mg_dl,
+        "previous": _corrected(old, old_seen),
+        "persistence": seen.last_mg_dl,
     }
-    new_rmse, old_rmse = float(scores["adaptive"].mean()), float(scores["previous"].mean())
-    if not np.isfinite(new_rmse):
-        return Learned(
-            current, False, Reason("model_kept", "The fit did not give numbers, so nothing changes.")
-        )
-    numbers = {"new_rmse_mg_dl": new_rmse, "old_rmse_mg_dl": old_rmse, "days": days}
-    errors = (
-        f"On the last {(STEPS - split) / 12:.0f} h it erred by {new_rmse:.1f} mg/dL, against {old_rmse:.1f}."
+    rmse = {
+        name: np.sqrt(((seen.followed_mg_dl - made) ** 2).mean(axis=0))[_JUDGED]
+        for name, made in forecasts.items()
+    }
+    return _verdict(current, new, rmse, held_out_h=(STEPS - split) * STEP_S / 3600)
+
+
+def _fit_prior(rows: Floats, split: int, old: AdaptiveModel) -> Floats:
+    earlier = np.roll(rows, STEPS - split, axis=1)
+    earlier[RECORDED_ROWS, : STEPS - split] = 0
+    days = earlier.reshape(len(rows), fitting.DAYS, DAY_STEPS).swapaxes(0, 1)
+    return values_of(fitting.fit(offsets_of(old.values), days))
+
+
+def _fit_errors(model: AdaptiveModel, seen: Hindsight) -> AdaptiveModel:
+    """The trend in the prior's errors, CHoKI's memory of the rest, and the band around what they leave."""
+    points = len(seen.origins)
+    if points == 0:
+        return model
+    trend = fit_trend(seen.features, seen.followed_mg_dl - seen.forecasts_mg_dl)
+    rest_mg_dl = seen.followed_mg_dl - seen.forecasts_mg_dl - sum(trend_terms(trend, seen.features))
+    memory = np.hstack((seen.regressors, rest_mg_dl)).astype(np.float32).astype(np.float64)
+    model = replace(model, trend=trend, memory=memory)
+
+    forecasts = _corrected(model, seen, leave_out=True)
+    low, high = np.quantile((seen.followed_mg_dl - forecasts) / band_scale(forecasts), [0.1, 0.9], axis=0)
+    share = points**2 / (points**2 + BAND_HALF_POINTS**2)
+    return replace(
+        model, band=share * np.array([low.clip(max=0), high.clip(min=0)]) + (1 - share) * DAY_ONE_BAND
     )
+
+
+def _corrected(model: AdaptiveModel, seen: Hindsight, leave_out: bool = False) -> Floats:
+    trend = np.sum(trend_terms(model.trend, seen.features), axis=0)
+    forecasts: Floats = seen.forecasts_mg_dl + trend + recalled(model.predictor.memory, seen, leave_out)
+    return forecasts
+
+
+def _verdict(
+    current: AdaptiveModel | None, new: AdaptiveModel, rmse_mg_dl: dict[str, Floats], held_out_h: float
+) -> Learned:
+    if not all(np.isfinite(row).all() for row in rmse_mg_dl.values()):
+        return Learned(current, False, Reason("model_kept", "The fit gave no numbers, so nothing changes."))
+    new_rmse, old_rmse = float(rmse_mg_dl["adaptive"].mean()), float(rmse_mg_dl["previous"].mean())
+    numbers = {"new_rmse_mg_dl": new_rmse, "old_rmse_mg_dl": old_rmse, "days": new.days}
+    errors = f"On the last {held_out_h:.0f} h it erred by {new_rmse:.1f} mg/dL, against {old_rmse:.1f}."
     if new_rmse > old_rmse:
         return Learned(current, False, Reason("model_kept", f"The new model is not used. {errors}", numbers))
+    horizons = [str(minutes) for minutes in JUDGED_MIN]
     table = {
-        name: dict(zip(map(str, JUDGED_MIN), row.round(2).tolist(), strict=True))
-        for name, row in scores.items()
+        name: dict(zip(horizons, row.round(2).tolist(), strict=True)) for name, row in rmse_mg_dl.items()
     }
     reason = Reason("model_accepted", f"The new model is in use. {errors}", numbers)
     return Learned(replace(new, rmse_mg_dl=table), True, reason)
-
-
-def _fit(rows: Floats, split: int, old: AdaptiveModel) -> tuple[AdaptiveModel, Hindsight]:
-    """A model from the steps before `split`, and its prior's forecasts over all of them."""
-    earlier = np.roll(rows, STEPS - split, axis=1)
-    earlier[1:5, : STEPS - split] = 0
-    days = earlier.reshape(len(rows), fitting.DAYS, DAY_STEPS).swapaxes(0, 1)
-    model = replace(day_one_model(), values=values_of(fitting.fit(offsets_of(old.values), days)))
-
-    seen = look_back(model.predictor, rows)
-    stored = (ORIGINS + HORIZONS_STEPS[-1] < split) & seen.known.all(axis=1)
-    inputs, forecasts, followed = (
-        seen.regressors[stored],
-        seen.forecasts_mg_dl[stored],
-        seen.followed_mg_dl[stored],
-    )
-    model = replace(model, inputs=_single(inputs), errors_mg_dl=_single(followed - forecasts))
-    if not stored.any():
-        return model, seen
-
-    forecasts = forecasts + corrections(model.predictor.memory, inputs, ORIGINS[stored], ORIGINS[stored])
-    own = np.quantile((followed - forecasts) / band_scale(forecasts), [0.1, 0.9], axis=0)
-    own = np.array([np.minimum(own[0], 0), np.maximum(own[1], 0)])
-    share = len(inputs) ** 2 / (len(inputs) ** 2 + BAND_HALF_POINTS**2)
-    return replace(model, band=share * own + (1 - share) * DAY_ONE_BAND), seen
-
-
-def _rmse(model: AdaptiveModel | None, seen: Hindsight, judged: Floats) -> Floats:
-    """At each of `JUDGED_MIN`, with the model's CHoKI if one is given."""
-    errors = (seen.followed_mg_dl - seen.forecasts_mg_dl)[judged]
-    if model:
-        errors -= corrections(model.predictor.memory, seen.regressors[judged], ORIGINS[judged], np.zeros(0))
-    rmse: Floats = np.sqrt((errors[:, _JUDGED] ** 2).mean(axis=0))
-    return rmse
-
-
-def _single(table: Floats) -> Floats:
-    return table.astype(np.float32).astype(np.float64)
 
 
 def _too_little(current: AdaptiveModel | None, days: float) -> Learned:

@@ -14,8 +14,9 @@ from controller_core.records import Floats
 EVERY_STEPS = 4
 CAPACITY = 2016
 HORIZONS_STEPS = np.array([3, 6, 12, 18, 24, 36, 48, 60])
+COLUMNS = len(REGRESSOR) + len(HORIZONS_STEPS)
 
-HOLDER_CONSTANTS = np.array([1.0, 0.5, 0.5, 1.0, 1.0, 120.0, 120.0])
+HOLDER_CONSTANTS = np.array([1.0, 0.5, 0.5, 1.0, 0.5, 70.0, 70.0])
 TEMPERATURE_MG_DL = 30.0
 PRIOR_DISTANCE_MG_DL = 60.0
 # Larger errors count as this large. It also keeps exp(error / temperature) within single precision.
@@ -41,20 +42,21 @@ class Memory(NamedTuple):
     prior_distance: Array
 
 
-def padded(inputs: Floats, errors_mg_dl: Floats) -> tuple[Floats, Floats, Floats]:
-    """Inputs (points, regressor) and errors (points, horizons) as columns of full capacity, and their mask."""
-    table = np.zeros((len(REGRESSOR) + len(HORIZONS_STEPS), CAPACITY))
-    table[:, : len(inputs)] = np.hstack((inputs, errors_mg_dl)).T
-    return table[: len(REGRESSOR)], table[len(REGRESSOR) :], 1.0 * (np.arange(CAPACITY) < len(inputs))
+def padded(points: Floats) -> Floats:
+    """Points (points, COLUMNS) as columns of full capacity, with a last row that is 1 where there is a point."""
+    table = np.zeros((COLUMNS + 1, CAPACITY))
+    table[:-1, : len(points)], table[-1, : len(points)] = points.T, 1
+    return table
 
 
-def memory_of(inputs: Array, errors_mg_dl: Array, used: Array) -> Memory:
+def memory_of(table: Array) -> Memory:
+    inputs, errors_mg_dl = table[: len(REGRESSOR)], table[len(REGRESSOR) : -1]
     tilts = tilts_of(jnp.clip(errors_mg_dl, -MAX_ERROR_MG_DL, MAX_ERROR_MG_DL), TEMPERATURE_MG_DL)
     inputs, tilts, *constants = (
         jnp.asarray(part, jnp.float32)
         for part in (inputs, tilts, HOLDER_CONSTANTS, TEMPERATURE_MG_DL, PRIOR_DISTANCE_MG_DL)
     )
-    return Memory(inputs, tilts, used > 0, *constants)
+    return Memory(inputs, tilts, table[-1] > 0, *constants)
 
 
 def recall(memory: Memory, regressor: Array) -> Envelopes:

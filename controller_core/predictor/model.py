@@ -1,9 +1,8 @@
 """What `adaptive` has learned about one person, and its stored form."""
 
 import base64
-import binascii
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cache, cached_property
 from typing import Any, ClassVar
 
@@ -11,17 +10,18 @@ import numpy as np
 
 from controller_core.errors import InvalidInput
 from controller_core.numerics import jax
-from controller_core.predictor import memory
+from controller_core.predictor import parameters
 from controller_core.predictor.forecast import Predictor, predictor_of
-from controller_core.predictor.outlook import REGRESSOR
-from controller_core.predictor.parameters import HARMONICS, Parameters, offsets_of, values_of
+from controller_core.predictor.memory import CAPACITY, COLUMNS, HORIZONS_STEPS, padded
+from controller_core.predictor.parameters import NAMED, Parameters
 from controller_core.predictor.timeline import Scale
+from controller_core.predictor.trend import INSULIN_FEATURES, no_trend
 from controller_core.records import Floats
 
 FORMAT = 1
-_HORIZONS = len(memory.HORIZONS_STEPS)
 # Until the person's own errors are known: the 10th and 90th percentiles at each horizon, over `band_scale`.
 DAY_ONE_BAND: Floats = np.outer([-1.0, 1.15], [0.08, 0.13, 0.21, 0.25, 0.28, 0.3, 0.31, 0.32])
+_NO_TREND, _NO_MEMORY = no_trend(len(HORIZONS_STEPS)), np.zeros((0, COLUMNS))
 _predictor_of = jax.jit(predictor_of)
 
 
@@ -30,8 +30,8 @@ class AdaptiveModel:
     controller: ClassVar[str] = "adaptive"
 
     values: Floats  # of `Parameters`, then the harmonics of appetite
-    inputs: Floats  # (points, regressor), rounded to single precision
-    errors_mg_dl: Floats  # (points, horizons), the same
+    trend: Floats
+    memory: Floats  # a row for each point: regressor, then errors; rounded to single precision
     band: Floats  # (2, horizons)
     days: float = 0.0  # of readings
     learned_under: Scale | None = None
@@ -39,107 +39,102 @@ class AdaptiveModel:
 
     @cached_property
     def predictor(self) -> Predictor:
-        table = memory.padded(self.inputs, self.errors_mg_dl)
-        predictor: Predictor = _predictor_of(offsets_of(self.values), *table, self.band)
+        offsets = parameters.offsets_of(self.values)
+        predictor: Predictor = _predictor_of(offsets, self.trend, padded(self.memory), self.band)
         return predictor
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__annotations__ if name != "controller"}
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
 
     def without_memory(self) -> "AdaptiveModel":
-        """The fitted prior alone."""
-        return replace(self, inputs=self.inputs[:0], errors_mg_dl=self.errors_mg_dl[:0])
+        """The fitted prior alone, without CHoKI and its trend."""
+        return self._prior_alone
+
+    @cached_property
+    def _prior_alone(self) -> "AdaptiveModel":
+        return replace(self, trend=_NO_TREND, memory=_NO_MEMORY)
 
     def summary(self) -> dict[str, Any]:
-        named = {
-            name: float(f"{value:.4g}") for name, value in zip(Parameters._fields, self.values, strict=False)
-        }
-        summary = {"controller": self.controller, "days": round(self.days, 2), "points": len(self.inputs)}
-        if self.learned_under:
-            unit_effect = named["insulin_gain"] * self.learned_under.isf_mg_dl_per_u
-            carb_ratio = self.learned_under.carb_ratio_g_per_u / named["carb_gain"]
-            summary |= {
-                "unit_effect_mg_dl": round(unit_effect, 1),
-                "carb_ratio_g_per_u": round(carb_ratio, 1),
-            }
-        return {
-            **summary,
-            "parameters": named,
-            "rmse_mg_dl": {k: dict(v) for k, v in self.rmse_mg_dl.items()},
-        }
+        named = {name: float(f"{value:.4g}") for name, value in self._named().items()}
+        summary = {"controller": self.controller, "days": round(self.days, 2), "points": len(self.memory)}
+        if scale := self.learned_under:
+            summary["unit_effect_mg_dl"] = round(named["insulin_gain"] * scale.isf_mg_dl_per_u, 1)
+            summary["carb_ratio_g_per_u"] = round(scale.carb_ratio_g_per_u / named["carb_gain"], 1)
+        return {**summary, "parameters": named, "rmse_mg_dl": _scores(self.rmse_mg_dl)}
 
     def to_json(self) -> dict[str, Any]:
-        named = len(Parameters._fields)
+        """The memory is little-endian single precision, row by row, in base 64."""
         return {
             "controller": self.controller,
             "format": FORMAT,
-            "parameters": dict(zip(Parameters._fields, self.values[:named].tolist(), strict=True)),
-            "appetite": self.values[named:].tolist(),
-            "inputs": _pack(self.inputs),
-            "errors_mg_dl": _pack(self.errors_mg_dl),
+            "parameters": self._named(),
+            "appetite": self.values[NAMED:].tolist(),
+            "trend": self.trend.tolist(),
+            "memory": base64.b64encode(self.memory.astype("<f4").tobytes()).decode(),
             "band": self.band.tolist(),
             "days": self.days,
             "learned_under": self.learned_under and self.learned_under._asdict(),
-            "rmse_mg_dl": {name: dict(scores) for name, scores in self.rmse_mg_dl.items()},
+            "rmse_mg_dl": _scores(self.rmse_mg_dl),
         }
+
+    def _named(self) -> dict[str, float]:
+        return dict(zip(Parameters._fields, self.values[:NAMED].tolist(), strict=True))
 
 
 @cache
 def day_one_model() -> AdaptiveModel:
     """The model of someone known by their therapy alone."""
-    return AdaptiveModel(
-        values_of(0.0), np.zeros((0, len(REGRESSOR))), np.zeros((0, _HORIZONS)), DAY_ONE_BAND
-    )
+    return AdaptiveModel(parameters.values_of(0.0), _NO_TREND, _NO_MEMORY, DAY_ONE_BAND)
 
 
 def from_json(data: Mapping[str, Any]) -> AdaptiveModel:
     if data.get("format") != FORMAT:
-        raise InvalidInput("format", f"this release reads adaptive models of format {FORMAT}; upgrade it")
+        raise InvalidInput("format", f"this release reads adaptive models of format {FORMAT} only")
 
     def read(
-        name: str, shape: tuple[int, ...], lowest: float, highest: float, keys: tuple[str, ...] = ()
+        name: str, shape: tuple[int, ...], lowest: Any, highest: Any, parse: Callable = np.array
     ) -> Floats:
         try:
-            entry = [data[name][key] for key in keys] if keys else data[name]
-            array = (
-                _unpack(entry, shape[1]) if shape[:1] == (-1,) else np.array(entry, np.float64).reshape(shape)
-            )
-        except (KeyError, TypeError, ValueError, IndexError, OverflowError, binascii.Error):
+            array = np.array(parse(data[name]), np.float64).reshape(shape)
+        except (KeyError, TypeError, ValueError, IndexError, OverflowError, AttributeError):
             raise InvalidInput(name, "is missing or damaged; learn the model again") from None
         if not ((array >= lowest) & (array <= highest)).all():
-            raise InvalidInput(
-                name, f"holds a number outside {lowest:g} to {highest:g}; learn the model again"
-            )
+            raise InvalidInput(name, "holds a number that learning cannot give; learn the model again")
         return array
 
-    named = read("parameters", (len(Parameters._fields),), 1e-9, 1e4, Parameters._fields)
-    values = np.concatenate((named, read("appetite", (2 * HARMONICS,), -10, 10)))
-    if not np.allclose(values_of(offsets_of(values)), values):
-        raise InvalidInput("parameters", "are outside what learning can give; learn the model again")
-    inputs = read("inputs", (-1, len(REGRESSOR)), -1e9, 1e9)
-    errors = read("errors_mg_dl", (-1, _HORIZONS), -1e9, 1e9)
-    if len(inputs) != len(errors) or len(inputs) > memory.CAPACITY:
-        raise InvalidInput("inputs", f"must match errors_mg_dl, with at most {memory.CAPACITY} points")
-    band, days = read("band", (2, _HORIZONS), -20, 20), float(read("days", (), 0, 366))
-    known = data.get("learned_under") is not None
-    scale = Scale(*read("learned_under", (3,), 1e-9, 1e4, Scale._fields).tolist()) if known else None
-    return AdaptiveModel(values, inputs, errors, band, days, scale, _scores(data.get("rmse_mg_dl")))
+    def entries(names: tuple[str, ...]) -> Callable:
+        return lambda entry: [entry[name] for name in names]
+
+    named = read("parameters", (NAMED,), parameters.LOWEST, parameters.HIGHEST, entries(Parameters._fields))
+    appetite = read(
+        "appetite", (2 * parameters.HARMONICS,), -parameters.APPETITE_LIMIT, parameters.APPETITE_LIMIT
+    )
+    lowest, highest = np.full_like(_NO_TREND, -1e9), np.full_like(_NO_TREND, 1e9)
+    lowest[:, 1], highest[:INSULIN_FEATURES, 2:] = 1e-9, 0.0
+    trend = read("trend", _NO_TREND.shape, lowest, highest)
+    memory = read("memory", (-1, COLUMNS), -1e9, 1e9, _unpack)
+    if len(memory) > CAPACITY:
+        raise InvalidInput("memory", f"holds more than {CAPACITY} points; learn the model again")
+    band = read("band", DAY_ONE_BAND.shape, [[-100], [0]], [[0], [100]])
+    days = float(read("days", (), 0, 366))
+    scale = None
+    if data.get("learned_under") is not None:
+        scale = Scale(*read("learned_under", (3,), 1e-9, 1e4, entries(Scale._fields)).tolist())
+    read(
+        "rmse_mg_dl",
+        (-1,),
+        0,
+        1e9,
+        lambda table: [x for row in _scores(table).values() for x in row.values()],
+    )
+    return AdaptiveModel(
+        np.append(named, appetite), trend, memory, band, days, scale, _scores(data["rmse_mg_dl"])
+    )
 
 
-def _scores(data: Any) -> dict[str, dict[str, float]]:
-    try:
-        scores = {str(name): {str(k): float(v) for k, v in row.items()} for name, row in data.items()}
-    except (AttributeError, TypeError, ValueError, OverflowError):
-        raise InvalidInput("rmse_mg_dl", "is missing or damaged; learn the model again") from None
-    if not all(np.isfinite(value) for row in scores.values() for value in row.values()):
-        raise InvalidInput("rmse_mg_dl", "holds something that is not a number; learn the model again")
-    return scores
+def _scores(table: Mapping[str, Mapping[str, float]]) -> dict[str, dict[str, float]]:
+    return {name: {minutes: float(rmse) for minutes, rmse in row.items()} for name, row in table.items()}
 
 
-def _pack(table: Floats) -> str:
-    """Little-endian single precision, row by row, in base 64."""
-    return base64.b64encode(table.astype("<f4").tobytes()).decode()
-
-
-def _unpack(text: str, columns: int) -> Floats:
-    return np.frombuffer(base64.b64decode(text, validate=True), "<f4").astype(np.float64).reshape(-1, columns)
+def _unpack(text: str) -> Floats:
+    return np.frombuffer(base64.b64decode(text, validate=True), "<f4").astype(np.float64)

@@ -6,8 +6,8 @@ import numpy as np
 
 from controller_core.numerics import Array, jax, jnp
 from controller_core.predictor import prior as model
-from controller_core.predictor.prior import Prior
-from controller_core.predictor.timeline import DAY_STEPS, HORIZON_STEPS
+from controller_core.predictor.prior import Prior, Situation
+from controller_core.predictor.timeline import DAY_STEPS, HORIZON_STEPS, Timeline
 
 # However the filter reads the data, insulin keeps between these multiples of its usual effect.
 SENSITIVITY_RANGE = (0.4, 2.5)
@@ -68,15 +68,10 @@ def responses_of(prior: Prior) -> Responses:
     )
 
 
-def outlook_of(
-    responses: Responses,
-    state: Array,
-    lags: Array,
-    insulin_mg_dl: Array,
-    carbs_mg_dl: Array,
-    scheduled_mg_dl: Array,
-) -> Outlook:
-    """`insulin_mg_dl`, `carbs_mg_dl` and `scheduled_mg_dl` are what is known of each step ahead."""
+def outlook_of(responses: Responses, situation: Situation, ahead: Timeline) -> Outlook:
+    """`ahead` holds what is already known of the steps to come."""
+    state, lags, _ = situation
+    insulin_mg_dl, carbs_mg_dl = ahead.basal_mg_dl + ahead.bolus_mg_dl, ahead.carbs_mg_dl
     by_state, by_lag = state[:, None] * responses.of_state, lags[:, None] * responses.of_lags
     sensitivity = jnp.clip(1 + state[model.SENSITIVITY], *SENSITIVITY_RANGE)
     eaten_now = carbs_mg_dl[0] * responses.of_carbs[0]
@@ -85,18 +80,25 @@ def outlook_of(
         insulin=sensitivity * (by_lag[: model.TAIL_IN].sum(axis=0) + insulin_mg_dl @ responses.of_insulin),
         carbs=by_state[model.STOMACH] + by_state[model.GUT] + by_lag[model.TAIL_IN :].sum(axis=0) + eaten_now,
         fast=by_state[model.FAST],
-        slow=by_state[model.SLOW] + (sensitivity - 1) * (scheduled_mg_dl @ responses.of_schedule),
+        slow=by_state[model.SLOW] + (sensitivity - 1) * (ahead.scheduled_mg_dl @ responses.of_schedule),
         meals_ahead=carbs_mg_dl @ responses.of_carbs - eaten_now,
         sensor=state @ responses.of_sensor,
         sensitivity=sensitivity,
     )
 
 
-REGRESSOR = ("glucose", "insulin_to_act", "carbs_to_act", "fast", "slow", "clock_sine", "clock_cosine")
+REGRESSOR = ("glucose", "insulin_to_act", "carbs_to_act", "fast", "sensitivity", "clock_sine", "clock_cosine")
 
 
-def regressor_of(outlook: Outlook, state: Array, clock_steps: Array) -> Array:
-    """CHoKI's input, named by `REGRESSOR`. The middle four are effects on glucose in mg/dL, 1 to 2 h ahead."""
+def regressor_of(responses: Responses, situation: Situation, clock_steps: Array) -> Array:
+    """CHoKI's input, named by `REGRESSOR`: mg/dL now and in one or two hours, percent, and the local time.
+
+    A bolus since the newest reading is no part of it, and so can only lower the forecast.
+    """
+    state, lags, _ = situation
+    in_one_hour, by_lag = state * responses.of_state[:, 11], lags[:, None] * responses.of_lags
+    insulin = by_lag[: model.TAIL_IN, 23].sum()
+    carbs = in_one_hour[model.STOMACH] + in_one_hour[model.GUT] + by_lag[model.TAIL_IN :, 11].sum()
     angle = 2 * np.pi * clock_steps / DAY_STEPS
-    effects = (outlook.insulin[23], outlook.carbs[11], outlook.fast[11], outlook.slow[23])
-    return jnp.stack((state[model.GLUCOSE], *effects, jnp.sin(angle), jnp.cos(angle)))
+    body = (state[model.GLUCOSE], insulin, carbs, in_one_hour[model.FAST], 100 * state[model.SENSITIVITY])
+    return jnp.stack((*body, jnp.sin(angle), jnp.cos(angle)))

@@ -37,38 +37,42 @@ class Parameters(NamedTuple):
     white_noise: Any
 
 
-# (value on day one, SD of its logarithm across people, the largest factor by which learning may move it)
+# (value on day one, SD of its logarithm across people, lowest, highest). Stored models must stay within the
+# bounds, so those may widen but never narrow. Insulin that is taken for weak is dosed too freely, hence its floor.
 _TABLE = Parameters(
-    insulin_gain=(1.0, 0.3, 3.0),
-    carb_gain=(1.0, 0.3, 3.0),
-    insulin_lag_min=(55.0, 0.2, 2.0),
-    carb_lag_min=(30.0, 0.3, 2.5),
-    tail_share=(0.25, 0.4, 3.0),
-    tail_lag_min=(100.0, 0.3, 2.0),
-    relax_min=(120.0, 0.4, 4.0),
-    rest_mg_dl=(135.0, 0.25, 3.0),
-    fast_min=(35.0, 0.5, 6.0),
-    fast_noise=(0.2, 1.0, 40.0),
-    slow_noise=(0.015, 0.7, 15.0),
-    sensitivity_noise=(0.006, 0.5, 5.0),
-    glucose_noise=(0.4, 1.0, 25.0),
-    noise_growth=(1.5, 0.5, 4.0),
-    meal_error=(0.25, 0.4, 4.0),
-    unannounced_noise=(2.0, 1.0, 20.0),
-    unannounced_mean=(0.2, 1.5, 50.0),
-    surprise_gain=(4.0, 1.0, 20.0),
-    sensor_noise=(2.5, 0.7, 8.0),
-    sensor_min=(26.0, 0.5, 6.0),
-    sensor_period_min=(90.0, 0.4, 4.0),
-    white_noise=(1.2, 1.0, 15.0),
+    insulin_gain=(1.2, 0.25, 0.5, 4.0),
+    carb_gain=(1.05, 0.3, 0.3, 3.0),
+    insulin_lag_min=(55.0, 0.2, 25.0, 110.0),
+    carb_lag_min=(27.0, 0.3, 10.0, 75.0),
+    tail_share=(0.27, 0.4, 0.05, 0.8),
+    tail_lag_min=(75.0, 0.3, 40.0, 200.0),
+    relax_min=(105.0, 0.4, 30.0, 500.0),
+    rest_mg_dl=(120.0, 0.25, 40.0, 400.0),
+    fast_min=(35.0, 0.5, 6.0, 200.0),
+    fast_noise=(0.2, 1.0, 0.005, 8.0),
+    slow_noise=(0.015, 0.7, 0.001, 0.25),
+    sensitivity_noise=(0.008, 0.5, 0.001, 0.03),
+    glucose_noise=(0.4, 1.0, 0.015, 10.0),
+    noise_growth=(1.5, 0.5, 0.4, 6.0),
+    meal_error=(0.22, 0.4, 0.05, 1.0),
+    unannounced_noise=(2.2, 1.0, 0.1, 40.0),
+    unannounced_mean=(0.2, 1.5, 0.004, 10.0),
+    surprise_gain=(4.0, 1.0, 0.2, 80.0),
+    sensor_noise=(2.0, 0.7, 0.3, 20.0),
+    sensor_min=(25.0, 0.5, 4.0, 150.0),
+    sensor_period_min=(85.0, 0.4, 20.0, 360.0),
+    white_noise=(0.8, 1.0, 0.08, 20.0),
 )
-_TYPICAL, _SPREAD, _FACTOR = np.array(_TABLE).T
+_TYPICAL, _SPREAD, LOWEST, HIGHEST = np.array(_TABLE).T
 NAMED = len(_TABLE)
+APPETITE_LIMIT = 2.5
 
 # A person is a vector of offsets from day one: the logarithm of each parameter's factor, and then the Fourier
 # coefficients of the logarithm of how much unannounced food to expect at each time of day.
-OFFSET_SPREAD: Floats = np.concatenate((_SPREAD, np.full(2 * HARMONICS, 0.5)))
-OFFSET_LIMIT: Floats = np.concatenate((np.log(_FACTOR), np.full(2 * HARMONICS, 2.5)))
+_HARMONICS = np.ones(2 * HARMONICS)
+OFFSET_SPREAD: Floats = np.append(_SPREAD, 0.5 * _HARMONICS)
+LOWEST_OFFSETS: Floats = np.append(np.log(LOWEST / _TYPICAL), -APPETITE_LIMIT * _HARMONICS)
+HIGHEST_OFFSETS: Floats = np.append(np.log(HIGHEST / _TYPICAL), APPETITE_LIMIT * _HARMONICS)
 DAY_ONE: Floats = np.zeros_like(OFFSET_SPREAD)
 
 
@@ -85,9 +89,9 @@ def appetite_of(offsets: Array | Floats, steps: int) -> Array:
 def values_of(offsets: Floats | float) -> Floats:
     """Offsets as they are stored: the parameters themselves, so that a model outlives a change of day one."""
     offsets = DAY_ONE + offsets
-    return np.concatenate((_TYPICAL * np.exp(offsets[:NAMED]), offsets[NAMED:]))
+    named = (_TYPICAL * np.exp(offsets[:NAMED])).clip(LOWEST, HIGHEST)
+    return np.append(named, offsets[NAMED:].clip(-APPETITE_LIMIT, APPETITE_LIMIT))
 
 
 def offsets_of(values: Floats) -> Floats:
-    offsets = np.concatenate((np.log(values[:NAMED] / _TYPICAL), values[NAMED:]))
-    return np.clip(offsets, -OFFSET_LIMIT, OFFSET_LIMIT)
+    return np.append(np.log(values[:NAMED] / _TYPICAL), values[NAMED:])

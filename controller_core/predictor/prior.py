@@ -21,6 +21,8 @@ INSULIN_IN, INSULIN_OUT, TAIL_IN, TAIL_OUT = 0, 2, 3, 4
 SLOW_DECAY = 0.995
 SENSITIVITY_DECAY = 0.9995
 SURPRISE_DECAY = 0.7
+# Fading means, for the trend: four of the readings, from the newest alone to three hours, and two of meals.
+RECENT_DECAY = np.array([0.0, 0.5, 0.85, 0.97, 0.85, 0.97])
 # A reading further than this many SDs from its prediction moves the state no more than one at this distance.
 OUTLIER_SD = 3.0
 
@@ -49,6 +51,24 @@ class Belief(NamedTuple):
     state: Array  # (8,)
     covariance: Array  # (8, 8)
     surprise: Array
+
+
+class Situation(NamedTuple):
+    """All that a forecast needs of the past."""
+
+    state: Array  # (8,)
+    lags: Array  # (5,)
+    recent: Array  # (6,): see `RECENT_DECAY`
+
+
+class Tracker(NamedTuple):
+    belief: Belief
+    lags: Array
+    recent: Array
+
+    @property
+    def situation(self) -> Situation:
+        return Situation(self.belief.state, self.lags, self.recent)
 
 
 class Drive(NamedTuple):
@@ -145,10 +165,6 @@ def drive_of(prior: Prior, timeline: Timeline, lags: Array, habits: Array | None
     )
 
 
-def first_belief(prior: Prior) -> Belief:
-    return Belief(130.0 * jnp.eye(8)[GLUCOSE], jnp.diag(prior.start_variances), jnp.zeros(()))
-
-
 def filter_step(prior: Prior, belief: Belief, drive: Drive) -> tuple[Belief, Array]:
     """Predicts one step and takes in its reading, if any. Also gives the reading's negative log likelihood.
 
@@ -176,28 +192,32 @@ def filter_step(prior: Prior, belief: Belief, drive: Drive) -> tuple[Belief, Arr
     return belief, held * (score - held / 2) + drive.observed * jnp.log(variance) / 2
 
 
-class Track(NamedTuple):
-    """The filter along a timeline: where it ended, and each step's end."""
+def advance_recent(recent: Array, glucose_mg_dl: Array, carbs_mg_dl: Array) -> Array:
+    latest = jnp.where(np.arange(len(RECENT_DECAY)) < 4, glucose_mg_dl, carbs_mg_dl > 0)
+    return RECENT_DECAY * recent + (1 - RECENT_DECAY) * latest
 
-    belief: Belief
-    last_lags: Array
-    states: Array  # (steps, 8)
-    lags: Array  # (steps, 5)
-    losses: Array  # (steps,)
+
+def first_tracker(prior: Prior) -> Tracker:
+    belief = Belief(130.0 * jnp.eye(8)[GLUCOSE], jnp.diag(prior.start_variances), jnp.zeros(()))
+    return Tracker(belief, jnp.zeros(5), jnp.array([130.0, 130.0, 130.0, 130.0, 0.0, 0.0]))
 
 
 def track(
-    prior: Prior, timeline: Timeline, belief: Belief, lags: Array, habits: Array | None = None
-) -> Track:
-    def lag_step(lags: Array, inputs: Array) -> tuple[Array, Array]:
-        return advance_lags(prior, lags, inputs[0], inputs[1]), lags
+    prior: Prior, timeline: Timeline, start: Tracker, habits: Array | None = None
+) -> tuple[Tracker, Situation, Array]:
+    """The filter along a timeline: where it ends, and for each step the situation and the reading's loss."""
+
+    def known_step(carry: tuple[Array, Array], row: Array) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
+        (lags, recent), (insulin, carbs, glucose) = carry, row
+        after = advance_lags(prior, lags, insulin, carbs), advance_recent(recent, glucose, carbs)
+        return after, (lags, *after)
 
     def step(belief: Belief, drive: Array) -> tuple[Belief, tuple[Array, Array]]:
         belief, loss = filter_step(prior, belief, Drive(*drive))
         return belief, (belief.state, loss)
 
-    inputs = jnp.stack((timeline.basal_mg_dl + timeline.bolus_mg_dl, timeline.carbs_mg_dl), axis=1)
-    lags, before = jax.lax.scan(lag_step, lags, inputs)
-    drives = jnp.stack(drive_of(prior, timeline, before, habits), axis=1)
-    belief, (states, losses) = jax.lax.scan(step, belief, drives)
-    return Track(belief, lags, states, jnp.concatenate((before[1:], lags[None])), losses)
+    known = (timeline.basal_mg_dl + timeline.bolus_mg_dl, timeline.carbs_mg_dl, timeline.glucose_mg_dl)
+    end, (lags_before, lags, recent) = jax.lax.scan(known_step, start[1:], jnp.stack(known, axis=1))
+    drives = jnp.stack(drive_of(prior, timeline, lags_before, habits), axis=1)
+    belief, (states, losses) = jax.lax.scan(step, start.belief, drives)
+    return Tracker(belief, *end), Situation(states, lags, recent), losses

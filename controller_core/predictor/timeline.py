@@ -30,6 +30,9 @@ class Timeline(NamedTuple):
     clock_steps: Array  # local time of day at the step's middle
 
 
+RECORDED_ROWS = slice(1, 5)  # where these are zero, nothing is known and nothing was given
+
+
 class Scale(NamedTuple):
     """The daily means of a therapy. A model's gains are multiples of those it was learned under."""
 

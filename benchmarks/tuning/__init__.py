@@ -1,0 +1,1 @@
+"""Tunes the controller's constants by gradient descent through a closed loop that is all JAX."""
