@@ -11,8 +11,8 @@ from controller_core import limits
 from controller_core.decide import conclude, decide
 from controller_core.decision import DECISION_WINDOW_S, Case, Decision, Model, Proposal, SolveStatus
 from service.cycle import window
+from service.cycle.clock import without_clock
 from service.cycle.in_force import CLOCK_STEPPED
-from service.cycle.loop import without_clock
 from service.store import decisions, models, tables
 from service.store.history import Reader
 from service.store.store import Store

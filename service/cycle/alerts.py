@@ -4,9 +4,11 @@ from dataclasses import replace
 
 from controller_core import limits
 from controller_core.decision import Mode, Reason
+from controller_core.safety.alerts import open_alerts
 from service.cycle import window
-from service.cycle.in_force import CLOCK_STEPPED
-from service.cycle.loop import View, clock_in_doubt
+from service.cycle.clock import in_doubt
+from service.cycle.in_force import CLOCK_STEPPED, UNSAVED
+from service.cycle.loop import View
 
 _DAMAGED_MODEL = Reason(
     "damaged_model", "The stored model is damaged and is not used. Learn again, or load the model again."
@@ -14,8 +16,6 @@ _DAMAGED_MODEL = Reason(
 
 
 def alerts_of(view: View, storage_fault: str | None) -> list[Reason]:
-    from controller_core.safety.alerts import open_alerts
-
     state, now_s = view
     therapy, in_force = state.require_therapy(), view.in_force()
     decision = None
@@ -25,10 +25,12 @@ def alerts_of(view: View, storage_fault: str | None) -> list[Reason]:
     alerts = list(open_alerts(history, therapy, now_s, decision))
     if in_force.command.mode == Mode.FALLBACK and all(alert.code != "fallback" for alert in alerts):
         alerts.append(Reason("fallback", f"The loop is open. {in_force.command.reasons[0].message}"))
-    if clock_in_doubt(state.row, now_s) or (state.last is not None and decision is None):
+    if in_doubt(state.row, now_s) or (state.last is not None and decision is None):
         alerts.append(CLOCK_STEPPED)
     if state.model is not None and state.model.model is None:
         alerts.append(_DAMAGED_MODEL)
     if storage_fault is not None:
         alerts.append(Reason("storage", f"Nothing can be stored: the database {storage_fault}."))
+    elif state.unsaved:
+        alerts.append(UNSAVED)
     return alerts

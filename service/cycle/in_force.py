@@ -15,7 +15,8 @@ _EXPIRED = Reason("expired", "The last command has run out, and no new reading h
 _STALE = Reason("awaiting_reading", "The last command rested on a reading that is now too old.")
 _OVERRIDE = Reason("override_changed", "An override began or ended after the last decision.")
 _IMPORTED = Reason("records_imported", "Records were imported after the last decision.")
-CLOCK_STEPPED = Reason("clock_stepped", "The service's clock went back, so times cannot be trusted yet.")
+UNSAVED = Reason("storage", "A record could not be stored, so the last decision may lack it.")
+CLOCK_STEPPED = Reason("clock_stepped", "The service's clock jumped, so insulin on board is not certain yet.")
 
 
 class InForce(NamedTuple):
@@ -61,8 +62,8 @@ def _lapse(state: State, now_s: float) -> tuple[float, Reason] | None:
         return step_start_s, _NO_DECISION
     if now_s < last.time_s - limits.MAX_FUTURE_S:
         return step_start_s, CLOCK_STEPPED
-    if state.row.outdated:
-        return min(last.time_s, now_s), _IMPORTED
+    if state.unsaved or state.row.outdated:
+        return min(last.time_s, now_s), UNSAVED if state.unsaved else _IMPORTED
     if now_s <= last.time_s:
         return None
     lapses = [(last.time_s + 60 * last.duration_min, _EXPIRED)]

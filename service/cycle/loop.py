@@ -3,21 +3,19 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any, NamedTuple
-
-from sqlalchemy import Row
+from typing import NamedTuple
 
 from controller_core import limits
 from controller_core.decide import conclude, propose_many
-from controller_core.decision import Case, Decision, Model, Proposal, SolveStatus
-from controller_core.safety.on_board import INSULIN_DURATION_S
+from controller_core.decision import Case, Model
 from controller_core.safety.sensor import STALE_S
 from controller_core.therapy import Therapy
 from service.cycle import window
-from service.cycle.in_force import CLOCK_STEPPED, InForce, explained, in_force
+from service.cycle.clock import Clock, in_doubt, without_clock
+from service.cycle.in_force import InForce, in_force
 from service.cycle.solver import Solver
 from service.cycle.state import State, States, load
+from service.errors import Unavailable
 from service.metrics import Metrics
 from service.settings import Settings
 from service.store import decisions
@@ -49,11 +47,16 @@ class Change:
     def __init__(self, write: Write, now_s: float, timeless: bool) -> None:
         self.write = write
         self.now_s = now_s
-        self.timeless = timeless  # on the simulated clock, before any request has said what time it is
+        self.timeless = timeless
         self.decide: bool | None = None  # None leaves it to what was written
 
     def set_therapy(self, therapy: Therapy, author: str) -> None:
         self.write.set_therapy(therapy, author, 0.0 if self.timeless else self.now_s, self.now_s)
+
+    def calls_for_decision(self, state: State) -> bool:
+        if state.therapy is None or self.decide is not None:
+            return state.therapy is not None and bool(self.decide)
+        return _has_newest(self.write.new, state, self.now_s) or (_bears(self.write) and not self.timeless)
 
 
 class Loop:
@@ -63,41 +66,52 @@ class Loop:
         self.solver = Solver(settings.deadline_s, settings.cache_dir)
         self.states = States(settings.cached_patients)
         self.metrics = metrics
+        self.clock = Clock(settings.clock == "simulated")
+        # When a patient's change last failed to be stored. It may have been a bolus or a low reading.
+        self._unsaved_s: dict[str, float] = {}
 
     def view(self, patient: str, simulated_s: float | None = None) -> View:
         with self.store.connect() as connection:
             row = patient_row(connection, patient)
-            now_s = self._now_s(row, simulated_s)
+            now_s = self.clock.now_s(row, simulated_s)
             state = self.states.get(patient)
             if state is None or not state.serves(row.revision, now_s):
                 state = load(connection, row, now_s, state)
                 self.states.keep(state)
-        return View(state._replace(row=row), now_s)
+        return self._view(state._replace(row=row), now_s)
 
     @contextmanager
     def change(
         self, patient: str, simulated_s: float | None = None, create: bool = False
     ) -> Iterator[Change]:
         """Whatever the block writes is committed with the decision that it calls for, or not at all."""
-        if not create and self.states.get(patient) is None:
-            self.view(patient, simulated_s)
-        if (known := self.states.get(patient)) and known.therapy:
-            self.compile(known.therapy.controller)
-        with self.store.write(patient, create=create, simulated_s=simulated_s) as write:
-            now_s = self._now_s(write.row, simulated_s)  # under the lock, so times follow the order
-            timeless = self.settings.clock == "simulated" and write.row.simulated_s is None
-            change = Change(write, now_s, timeless)
-            yield change
-            state, decided = self._advance(write, now_s), None
-            if change.decide is None:
-                change.decide = _has_newest(write.new, state, now_s) or (_bears(write) and not timeless)
-            if change.decide and state.therapy is not None:
-                state = self._decide(write, state, now_s)
-                decided = state.last
+        try:
+            if not create and self.states.get(patient) is None:
+                self.view(patient, simulated_s)
+            if (known := self.states.get(patient)) and known.therapy:
+                self.compile(known.therapy.controller)
+            with self.store.write(patient, create=create, simulated_s=simulated_s) as write:
+                now_s = self.clock.now_s(write.row, simulated_s)  # under the lock, so times follow the order
+                change = Change(write, now_s, self.clock.timeless(write.row))
+                yield change
+                state = self._advance(write, now_s)
+                if change.calls_for_decision(state):
+                    state = self._decide(write, state, now_s)
+        except Unavailable:
+            known = self.states.get(patient)
+            self._unsaved_s[patient] = self.clock.now_s(known.row if known else None, simulated_s)
+            raise
         self.states.keep(state)
-        change.view = View(state, now_s)
-        if decided:
-            self.metrics.decided(decided.mode, decided.status)
+        if state.last and state.last.revision == write.revision:
+            self._unsaved_s.pop(patient, None)
+            self.metrics.decided(state.last.mode, state.last.status)
+        change.view = self._view(state, now_s)
+
+    def _view(self, state: State, now_s: float) -> View:
+        unsaved_s = self._unsaved_s.get(state.row.id)
+        if unsaved_s is not None and state.last and state.last.time_s > unsaved_s:  # by another worker
+            unsaved_s = None
+        return View(state._replace(unsaved=unsaved_s is not None), now_s)
 
     def compile(self, controller: str) -> None:
         self.solver.compile(controller).wait(COMPILE_WAIT_S)
@@ -108,13 +122,6 @@ class Loop:
         history, therapy, _, now_s = view.state.case(view.now_s)
         therapy = Therapy.from_json({**therapy.to_json(), "controller": model.controller})
         propose_many([Case(history, therapy, model, now_s)])
-
-    def _now_s(self, row: Row[Any], simulated_s: float | None) -> float:
-        if simulated_s is not None:
-            return simulated_s
-        if self.settings.clock == "simulated" and row.simulated_s is not None:
-            return float(row.simulated_s)
-        return round(time.time(), 6)
 
     def _advance(self, write: Write, now_s: float) -> State:
         state = self.states.get(write.patient)
@@ -129,10 +136,10 @@ class Loop:
     def _decide(self, write: Write, state: State, now_s: float) -> State:
         if write.row.outdated:
             write.set(outdated=False)
-        if doubt_s := _clock_doubt_s(state, now_s):
-            write.set(clock_doubt_until_s=now_s + doubt_s)
+        if state.last and (until_s := self.clock.doubt_until_s(state.last.time_s, now_s)):
+            write.set(clock_doubt_until_s=until_s)
         case = state.case(now_s)
-        if clock_in_doubt(write.row, now_s):
+        if in_doubt(write.row, now_s):
             decision = without_clock(case)
         else:
             started = time.perf_counter()
@@ -143,26 +150,6 @@ class Loop:
         decisions.save(write.connection, write.patient, stored, now_s in state.history.commands.time_s)
         history = window.with_command(state.history, now_s, stored.rate_u_per_h, stored.duration_min)
         return state._replace(row=write.row, history=history, last=stored)
-
-
-def clock_in_doubt(row: Row[Any], now_s: float) -> bool:
-    until_s = row.clock_doubt_until_s
-    return until_s is not None and until_s - INSULIN_DURATION_S - limits.MAX_FUTURE_S <= now_s < until_s
-
-
-def without_clock(case: Case) -> Decision:
-    decision = conclude(case, Proposal(SolveStatus.NO_DATA))
-    return replace(decision, command=explained(decision.command, CLOCK_STEPPED))
-
-
-def _clock_doubt_s(state: State, now_s: float) -> float:
-    """When the clock steps back, insulin that was given lies in its future and is not counted.
-
-    So nothing is raised until the clock has caught up, or that insulin has worn off.
-    """
-    if state.last is None or state.last.time_s <= now_s + limits.MAX_FUTURE_S:
-        return 0.0
-    return min(state.last.time_s - now_s, INSULIN_DURATION_S)
 
 
 def _bears(write: Write) -> bool:

@@ -28,6 +28,7 @@ class State(NamedTuple):
     therapy: Therapy | None
     model: models.InUse | None
     last: decisions.Stored | None
+    unsaved: bool = False  # a change after `last` could not be stored
 
     def require_therapy(self) -> Therapy:
         if self.therapy is None:

@@ -66,6 +66,15 @@ def connect(url: URL, wait_s: float, create: bool) -> Engine:
         ) from None
 
 
+def file_identity(url: URL) -> tuple[int, int] | None:
+    """Which file a SQLite path leads to now. None for no file, and for PostgreSQL."""
+    try:
+        status = os.stat(str(url.database)) if url.drivername == "sqlite" else None
+    except OSError:
+        return None
+    return status and (status.st_dev, status.st_ino)
+
+
 def _prepare_file(path: Path, create: bool) -> None:
     try:
         if path.exists():

@@ -1,5 +1,6 @@
 """The store: transactions that put each patient's changes in one order."""
 
+import secrets
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -21,6 +22,9 @@ from service.store.tables import patients, sessions
 from service.store.write import Added, Write
 from service.times import EARLIEST_S, LATEST_S
 
+# More than a full disk leaves free inside the database's own files.
+_PROBE_BYTES = 256 * 2**10
+
 _c = patients.c
 _ROW = select(patients).where(_c.id == bindparam("who"))
 _LOCK = update(patients).where(_c.id == bindparam("who")).values(revision=_c.revision + 1).returning(patients)
@@ -35,6 +39,7 @@ class Store:
         self.url = database.parse_url(url or read_settings().database_url())
         self.where = database.shown(self.url)
         self.engine = database.connect(self.url, wait_s, create)
+        self._file = database.file_identity(self.url)
         self.fault: str | None = None  # why the last write failed, until one succeeds
         self._wait_s = wait_s
         # SQLite has one writer, and makes the others poll. A lock hands over at once.
@@ -60,6 +65,7 @@ class Store:
     def connect(self) -> Iterator[Connection]:
         """For reading. A database that is full, locked, damaged or away raises `Unavailable`."""
         try:
+            self._check_file()
             with self.engine.connect() as connection:
                 yield connection
         except database.FAULTS as error:
@@ -77,6 +83,7 @@ class Store:
                     yield connection
                     if connection.in_transaction():
                         connection.commit()
+                        self._check_file()
                         self.fault = None
             finally:
                 if self._turn is not None:
@@ -108,6 +115,13 @@ class Store:
         with self.connect() as connection:
             yield Reader(connection, patient, patient_row(connection, patient).revision)
 
+    def _check_file(self) -> None:
+        """SQLite goes on writing to a deleted file, and all of that would be lost."""
+        if database.file_identity(self.url) != self._file:
+            raise Unavailable(
+                "database", "was moved, replaced or deleted; put it back, or restart the service"
+            )
+
     def probe(self) -> None:
         """Raises `Unavailable` unless the database can be read and, after a failed write, written."""
         if self.fault is None:
@@ -115,8 +129,12 @@ class Store:
                 connection.execute(select(_c.id).limit(1)).all()
             return
         with self.transaction() as connection:
-            connection.execute(insert(sessions).values(digest="probe", token_digest="", expires_s=0.0))
-            connection.execute(delete(sessions).where(sessions.c.digest == "probe"))
+            filler = secrets.token_hex(_PROBE_BYTES // 2)
+            connection.execute(
+                insert(sessions).values(digest=f"probe{filler[:16]}", token_digest=filler, expires_s=0.0)
+            )
+        with self.transaction() as connection:
+            connection.execute(delete(sessions).where(sessions.c.digest.startswith("probe")))
 
     def controllers(self) -> set[str]:
         with self.connect() as connection:

@@ -12,9 +12,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import httpx
-from starlette.testclient import TestClient
 
-from service.app import create_app
 from service.settings import Settings
 from service.times import format_time
 
@@ -46,6 +44,10 @@ def at(minute):
 @contextmanager
 def in_process(folder, **settings):
     """An admin's client on the simulated clock. `client.app.state.service` has the store and the tokens."""
+    from starlette.testclient import TestClient
+
+    from service.app import create_app
+
     defaults = {"clock": "simulated", "token": TOKEN, "warm_up": (), "cache_dir": CACHE_DIR, "database": None}
     with TestClient(create_app(Settings(data_dir=folder, **defaults | settings)), headers=AUTH) as client:
         yield client

@@ -1,10 +1,24 @@
+import time
+
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from service.store.record import Record
-from service.times import parse_time
-from tests.support.service import START_S, THERAPY, at, close_the_loop, codes, fetch, reading, send, stamp
+from service.store.store import Store
+from service.times import format_time, parse_time
+from tests.support.service import (
+    START_S,
+    THERAPY,
+    at,
+    close_the_loop,
+    codes,
+    fetch,
+    in_process,
+    reading,
+    send,
+    stamp,
+)
 
 
 def brief(api, minute):
@@ -131,3 +145,29 @@ def test_the_command_is_never_expired_stale_or_against_a_suspension(api, propose
             assert command["rate_u_per_h"] <= (1.0 if now < 40 else 0.4)
         if now < suspended_until:
             assert (command["mode"], command["rate_u_per_h"]) == ("suspended", 0)
+
+
+def test_a_raise_ends_when_a_record_cannot_be_stored(tmp_path, propose):
+    propose(3.0)
+    with in_process(tmp_path, database_wait_s=0.05) as api:
+        api.put("/therapy", json=THERAPY, headers=at(0))
+        close_the_loop(api)
+        with Store(str(tmp_path / "choki.db")) as other, other.write("default"):
+            assert (
+                api.post("/bolus", json={"time": stamp(11), "units": 15}, headers=at(11)).status_code == 503
+            )
+        assert api.get("/health").status_code == 200
+        assert brief(api, 12) == ("fallback", 1) and "storage" in codes(fetch(api, "/alerts", 12))
+        assert close_the_loop(api, 15)["rate_u_per_h"] == 3 and fetch(api, "/alerts") == []
+
+
+def test_after_the_wall_clock_leaps_ahead_nothing_is_raised(tmp_path, propose, monkeypatch):
+    propose(3.0)
+    with in_process(tmp_path, clock="wall") as api:
+        api.put("/therapy", json=THERAPY)
+        real_time, rates = time.time, []
+        for leap_s in (0, 86400):
+            monkeypatch.setattr(time, "time", lambda leap_s=leap_s: real_time() + leap_s)
+            readings = [{"time": format_time(time.time() - 300 * n), "glucose": 150 + n} for n in range(3)]
+            rates.append(api.post("/cgm-reading", json=readings).json()["rate_u_per_h"])
+        assert rates == [3, 1] and "clock_stepped" in codes(fetch(api, "/alerts"))

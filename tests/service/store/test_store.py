@@ -120,3 +120,14 @@ def test_writers_on_separate_connections_get_one_order(database):
     ):
         revisions = [revision for some in pool.map(write_some, [one, other] * 2) for revision in some]
     assert sorted(revisions) == list(range(1, 61))
+
+
+def test_nothing_is_acknowledged_into_a_file_that_was_moved(tmp_path):
+    path = tmp_path / "here" / "choki.db"
+    with Store(str(path)) as store:
+        path.parent.rename(tmp_path / "there")
+        with pytest.raises(Unavailable, match="moved"):
+            store.import_records("a", [bolus(0)])
+        (tmp_path / "there").rename(path.parent)
+        store.import_records("a", [bolus(1)])
+        assert counted(store) == [(1, 2)]
