@@ -16,7 +16,7 @@ from trials.runner import run_trial
 
 SEED = 100
 REFERENCE_PEOPLE = ("adolescent#001", "adult#001", "child#001")
-GROWTH = ((32, 2), (128, 2), (32, 8))
+GROWTH = ((16, 2), (64, 2), (16, 8))
 MEALS = [(7.5, 45), (12.5, 70), (19, 70)]
 
 
@@ -44,12 +44,14 @@ def simglucose_day(name):
 
 
 def speed(controller):
-    first_s, again_s = (cpu_s(run_trial, "everyday", controller, days=1, seed=SEED) for _ in range(2))
+    first_s, again_s = (
+        cpu_s(run_trial, "everyday", controller, "adults", days=1, seed=SEED) for _ in range(2)
+    )
     # The two take turns, so that a machine whose pace changes slows both alike.
     reference_s = ours_s = 0.0
     for name in REFERENCE_PEOPLE:
         reference_s += cpu_s(simglucose_day(name).simulate) / len(REFERENCE_PEOPLE)
-        ours_s += cpu_s(run_trial, "everyday", controller, days=3, seed=SEED) / (90 * len(REFERENCE_PEOPLE))
+        ours_s += cpu_s(run_trial, "everyday", controller, days=2, seed=SEED) / (60 * len(REFERENCE_PEOPLE))
     ratio, start_s = reference_s / ours_s, first_s - again_s
     print("| loop | person-days a second | ratio | loading and compiling, s |\n|---|---|---|---|")
     print(f"| simglucose, basal-bolus | {1 / reference_s:.3f} | 1 | |")

@@ -114,10 +114,16 @@ class _Cluster:
 
     def __init__(self, address: str) -> None:
         from distributed import Client
+        from distributed.comm import get_address_host_port
 
         try:
+            get_address_host_port(address)  # a client that fails on its address also hangs on closing
+        except (ValueError, NotImplementedError):
+            problem = f"{address[:200]!r} is not an address; write it as tcp://HOST:PORT"
+            raise InvalidInput("scheduler", problem) from None
+        try:
             self._client = Client(address, timeout=CONNECT_S, set_as_default=False)
-        except (OSError, ValueError, TypeError) as error:
+        except (OSError, RuntimeError) as error:
             problem = f"no Dask scheduler answers at {address[:200]!r} ({error}); start `dask scheduler`"
             raise InvalidInput("scheduler", problem) from None
         try:

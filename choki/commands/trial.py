@@ -99,13 +99,14 @@ def command(
 
     from trials.report import print_table, to_json, write_report
 
+    page = out and write_report(result, out)  # first, so that a closed pipe cannot lose it
     if as_json:
         print(json.dumps(to_json(result), allow_nan=False))
     else:
         print_table(result)
     _warn_of_failures(result)
     if out is not None:
-        print(f"Report: {write_report(result, out)}", file=sys.stderr)
+        print(f"Report: {page}", file=sys.stderr)
         shutil.rmtree(out / CHECKPOINTS, ignore_errors=True)
 
 

@@ -1,4 +1,5 @@
 import multiprocessing
+import socket
 import subprocess
 import sys
 
@@ -65,3 +66,12 @@ def test_a_cluster_without_workers_is_named(cluster, monkeypatch):
     monkeypatch.setattr(workers, "WAIT_FOR_WORKER_S", 0.1)
     with pytest.raises(InvalidInput, match="has no workers"):
         run_trial(**TRIAL, scheduler=cluster.scheduler_address)
+
+
+def test_an_address_that_is_wrong_or_silent_is_named(monkeypatch):
+    monkeypatch.setattr(workers, "CONNECT_S", 0.2)
+    with pytest.raises(InvalidInput, match="is not an address"):
+        run_trial(**TRIAL, scheduler="tpc://")
+    with socket.socket() as silent, pytest.raises(InvalidInput, match="no Dask scheduler answers"):
+        silent.bind(("127.0.0.1", 0))
+        run_trial(**TRIAL, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
