@@ -5,9 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-Files = Annotated[
-    list[Path], typer.Argument(help="One person's exports: files, folders or zips.", metavar="FILE...")
-]
+Files = Annotated[list[Path], typer.Argument(help="One person's exports: files, folders or zips.")]
 Timezone = Annotated[
     str | None, typer.Option(help="The zone of local times, such as Europe/Rome.", metavar="ZONE")
 ]

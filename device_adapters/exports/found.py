@@ -24,7 +24,7 @@ KINDS: dict[str, type[Columns]] = {
     "boluses": Boluses,
     "deliveries": TempBasals,
 }
-# Almost six years of one-minute readings, and still under 1 GB of memory.
+# Almost six years of one-minute readings.
 MAX_RECORDS = 3_000_000
 # Tidepool allows five days for one rate; nothing that a pump does lasts longer.
 MAX_SPAN_MIN = 5 * 24 * 60.0
