@@ -28,13 +28,14 @@ def command(
     from choki.virtual.enrolment import enrol
     from choki.virtual.local_service import local_service
     from choki.virtual.person import VirtualPerson, choose_world
-    from choki.virtual.showing import print_beside_constant, watch
+    from choki.virtual.showing import on_constant_basal, print_beside, watch
     from choki.virtual.simulated import steps_over_http
 
     world = choose_world(patient, scenario, days, seed)
     _say("Starting the service, which first compiles the controller.")
     with termination_as_interrupt(), local_service(port) as service, service.client() as client:
         person = VirtualPerson(world)
+        constant = on_constant_basal(person, scenario)  # while the service compiles
         link = f"{service.url}/#token={service.token}"
         try:
             service.wait_until_ready()
@@ -47,7 +48,7 @@ def command(
         except ServiceError as error:
             _say(f"choki: {error}. The service's log ends: {service.last_words()}")
             raise Exit(1) from None
-        print_beside_constant(person, scenario, seed)
+        print_beside(person, constant, seed)
         if not exit_:
             sys.stdout.flush()
             with suppress(KeyboardInterrupt):

@@ -52,7 +52,7 @@ def command(
 def _at_full_speed(world: "World", client: ServiceClient, scenario: str, seed: int) -> None:
     from choki.virtual.enrolment import enrol
     from choki.virtual.person import VirtualPerson
-    from choki.virtual.showing import print_beside_constant, watch
+    from choki.virtual.showing import on_constant_basal, print_beside, watch
     from choki.virtual.simulated import steps_over_http
     from controller_core.local_time import DAY_S
 
@@ -61,7 +61,7 @@ def _at_full_speed(world: "World", client: ServiceClient, scenario: str, seed: i
         world = replace(world, start_s=(newest_s // DAY_S + 1) * DAY_S)
     person = VirtualPerson(world)
     watch(person, steps_over_http(person, client))
-    print_beside_constant(person, scenario, seed)
+    print_beside(person, on_constant_basal(person, scenario), seed)
 
 
 def _in_real_time(world: "World", client: ServiceClient, days: int) -> None:

@@ -42,7 +42,7 @@ class LocalService:
                 with suppress(ServiceError):
                     client.request("GET", "/health")
                     return
-                time.sleep(0.1)
+                time.sleep(0.25)
         raise ServiceError("the service did not start")
 
     def last_words(self) -> str:

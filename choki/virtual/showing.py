@@ -12,7 +12,7 @@ from choki.virtual.simulated import Step
 from trials.arms import arm_named
 from trials.loop import live
 from trials.report import print_table
-from trials.results import STEP_MIN, STEPS_PER_DAY, TrialResult
+from trials.results import STEP_MIN, STEPS_PER_DAY, Trace, TrialResult
 
 # Without a terminal there is no bar, but a line this often.
 LINE_EVERY_STEPS = STEPS_PER_DAY // 4
@@ -38,9 +38,13 @@ def watch(person: VirtualPerson, steps: Iterable[Step], seconds_per_day: float =
             time.sleep(max(started_s + seconds_per_day * person.step / STEPS_PER_DAY - time.monotonic(), 0))
 
 
-def print_beside_constant(person: VirtualPerson, scenario: str, seed: int) -> None:
-    """The outcomes of a person who has lived all their days, and of the same days on constant basal."""
-    name = Path(scenario).stem
-    (constant,) = live([person.world], arm_named("constant"), plant=person.plant)
-    traces = (person.trace(name), constant.trace(name))
+def on_constant_basal(person: VirtualPerson, scenario: str) -> Trace:
+    """The same person on the same days, with no controller."""
+    (wearer,) = live([person.world], arm_named("constant"), plant=person.plant)
+    return wearer.trace(Path(scenario).stem)
+
+
+def print_beside(person: VirtualPerson, other: Trace, seed: int) -> None:
+    """The outcomes of a person who has lived all their days, and those of the other trace."""
+    traces = (person.trace(other.scenario), other)
     print_table(TrialResult(traces, person.steps // STEPS_PER_DAY, 0, seed, person.plant))
