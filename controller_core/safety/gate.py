@@ -149,7 +149,7 @@ def _too_much_insulin(therapy: Therapy, on_board_u: float) -> Reason | None:
     if not math.isfinite(on_board_u):
         return Reason("max_iob", "Insulin on board is not known.", {"max_iob_u": limit_u})
     if on_board_u > limit_u:
-        message = f"Insulin on board is {on_board_u:.2f} U, over the limit of {limit_u:g}."
+        message = f"Insulin on board is {on_board_u:.2f} U, over the limit of {limit_u:g} U."
         return Reason("max_iob", message, {"insulin_on_board_u": on_board_u, "max_iob_u": limit_u})
     return None
 

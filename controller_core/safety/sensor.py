@@ -90,13 +90,13 @@ def low(trace: Trace, now_s: float) -> Reason | None:
     lowest = min(glucose[present:])
     if lowest < LOW_MG_DL:
         level = "39 mg/dL or less" if lowest == limits.SENSOR_LOW_MG_DL else f"{int(lowest)} mg/dL"
-        return Reason("low", f"Glucose is {level}, under {LOW_MG_DL:g}.", {"glucose_mg_dl": lowest})
+        return Reason("low", f"Glucose is {level}, under {LOW_MG_DL:g} mg/dL.", {"glucose_mg_dl": lowest})
     slope = steepest_mg_dl_per_min(trace)
     projected = projected_mg_dl(trace, slope, now_s)
     if slope < 0 and projected <= LOW_MG_DL:
         message = (
-            f"Glucose is {glucose[-1]:.0f} mg/dL and falls {-slope:.1f} a minute, "
-            f"so it reaches {LOW_MG_DL:g} within {LOW_AHEAD_S / 60:g} minutes."
+            f"Glucose is {glucose[-1]:.0f} mg/dL and falls {-slope:.1f} mg/dL a minute, "
+            f"so it reaches {LOW_MG_DL:g} mg/dL within {LOW_AHEAD_S / 60:g} minutes."
         )
         numbers = {"glucose_mg_dl": glucose[-1], "trend_mg_dl_per_min": slope, "projected_mg_dl": projected}
         return Reason("predicted_low", message, numbers)

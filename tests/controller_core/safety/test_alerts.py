@@ -40,7 +40,10 @@ def test_a_good_day_has_no_alert():
 def test_a_low_says_what_to_eat():
     (alert,) = alerts(series(60, 63, 66))
     assert (alert.code, alert.numbers) == ("low", {"glucose_mg_dl": 66, "carbs_g": 15})
-    assert alert.message == "Glucose is 66 mg/dL, under 70. About 15 g of fast carbohydrate would treat it."
+    assert (
+        alert.message
+        == "Glucose is 66 mg/dL, under 70 mg/dL. About 15 g of fast carbohydrate would treat it."
+    )
     assert alerts(series(40, 45, 50), settings={"isf_mg_dl_per_u": 20})[0].numbers["carbs_g"] == 20
 
 

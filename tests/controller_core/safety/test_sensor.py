@@ -12,7 +12,10 @@ def test_under_70_gives_zero():
     assert outcome(series(60, 65, 69.9)) == (0, 30, "suspended", "low")
     assert verdict(series(60, 65, 70)) == "proposed"
     reason = command(series(60, 65, 69.9)).reasons[0]
-    assert (reason.message, reason.numbers) == ("Glucose is 69 mg/dL, under 70.", {"glucose_mg_dl": 69.9})
+    assert (reason.message, reason.numbers) == (
+        "Glucose is 69 mg/dL, under 70 mg/dL.",
+        {"glucose_mg_dl": 69.9},
+    )
 
 
 def test_one_low_reading_is_enough():
@@ -98,7 +101,7 @@ def test_an_error_code_is_no_reading(code):
 def test_13_to_39_is_low(value):
     reason = command([*RISING, (1, value)]).reasons[0]
     assert (reason.message, reason.numbers) == (
-        "Glucose is 39 mg/dL or less, under 70.",
+        "Glucose is 39 mg/dL or less, under 70 mg/dL.",
         {"glucose_mg_dl": 39},
     )
 
