@@ -34,7 +34,7 @@ def case(every_s: float, confirmed_after_s: float, basal: Schedule) -> Case:
 
 
 def best_us(work: Callable[[], object]) -> float:
-    return min(repeat(work, number=10, repeat=50)) * 1e5
+    return min(repeat(work, number=1, repeat=500)) * 1e6
 
 
 def cells(case: Case) -> list[str]:
