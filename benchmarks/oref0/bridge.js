@@ -13,23 +13,38 @@ globalThis.Date = function (first) {
   if (arguments.length > 1) return new SystemDate(...arguments);
   return new SystemDate(arguments.length ? first : now);
 };
-Object.assign(Date, { prototype: SystemDate.prototype, now: () => now, parse: SystemDate.parse, UTC: SystemDate.UTC });
+Object.assign(Date, {
+  prototype: SystemDate.prototype,
+  now: () => now,
+  parse: SystemDate.parse,
+  UTC: SystemDate.UTC,
+});
 
 function load(memoised) {
-  const lib = name => require(`oref0/lib/${name}`), stamp = date => new Date(date).toISOString();
+  const lib = name => require(`oref0/lib/${name}`),
+    stamp = date => new Date(date).toISOString();
   function pumpHistory(boluses, temps) {
-    return [...boluses, ...temps].sort((a, b) => b.date - a.date).flatMap(({ date, amount, rate, duration }) => {
-      const timestamp = stamp(date);
-      return amount ? [{ _type: 'Bolus', amount, timestamp }] : [
-        { _type: 'TempBasalDuration', 'duration (min)': duration, timestamp },
-        { _type: 'TempBasal', temp: 'absolute', rate, timestamp },
-      ];
-    });
+    return [...boluses, ...temps]
+      .sort((a, b) => b.date - a.date)
+      .flatMap(({ date, amount, rate, duration }) => {
+        const timestamp = stamp(date);
+        return amount
+          ? [{ _type: 'Bolus', amount, timestamp }]
+          : [
+              { _type: 'TempBasalDuration', 'duration (min)': duration, timestamp },
+              { _type: 'TempBasal', temp: 'absolute', rate, timestamp },
+            ];
+      });
   }
   const records = memoised ? require('./memo').install() : { stamp, pumpHistory };
   return {
-    ...records, profile: lib('profile'), iob: lib('iob'), meal: lib('meal'), setTemp: lib('basal-set-temp'),
-    lastGlucose: lib('glucose-get-last'), autosens: lib('determine-basal/autosens'),
+    ...records,
+    profile: lib('profile'),
+    iob: lib('iob'),
+    meal: lib('meal'),
+    setTemp: lib('basal-set-temp'),
+    lastGlucose: lib('glucose-get-last'),
+    autosens: lib('determine-basal/autosens'),
     determineBasal: lib('determine-basal/determine-basal'),
   };
 }

@@ -3,13 +3,15 @@
 // the sums are redone, in its order. A test holds every decision equal to untouched oref0's.
 // It relies on a flat basal schedule, UTC, whole seconds, and no pump suspends.
 'use strict';
-const MINUTE = 60e3, DAY_MIN = 1440, MAX_REMEMBERED = 200e3;
+const MINUTE = 60e3,
+  DAY_MIN = 1440,
+  MAX_REMEMBERED = 200e3;
 
 function remembered(cache, key, make) {
   let value = cache.get(key);
   if (value === undefined) {
     if (cache.size >= MAX_REMEMBERED) cache.clear();
-    cache.set(key, value = make());
+    cache.set(key, (value = make()));
   }
   return value;
 }
@@ -21,38 +23,56 @@ function replace(name, exports) {
 
 function install() {
   replace('moment-timezone', time => (time === undefined ? Date.now() : +new Date(time)));
-  const findInsulin = require('oref0/lib/iob/history'), calculate = require('oref0/lib/iob/calculate');
-  const schedule = require('oref0/lib/profile/basal'), { basalLookup } = schedule;
-  const curves = new Map(), pulses = new Map(), rates = new Map();
+  const findInsulin = require('oref0/lib/iob/history'),
+    calculate = require('oref0/lib/iob/calculate');
+  const schedule = require('oref0/lib/profile/basal'),
+    { basalLookup } = schedule;
+  const curves = new Map(),
+    pulses = new Map(),
+    rates = new Map();
 
   // On board and activity, in turn, for each minute after a dose.
-  const curveOf = (insulin, profile) => remembered(curves, insulin, () => {
-    const curve = new Float64Array(2 * (60 * profile.dia + 1));
-    for (let minute = 0; minute <= 60 * profile.dia; minute++) {
-      const part = calculate({ insulin, date: 0 }, new Date(minute * MINUTE), profile.curve, profile.dia, 75, profile);
-      curve[2 * minute] = part.iobContrib;
-      curve[2 * minute + 1] = part.activityContrib;
-    }
-    return curve;
-  });
+  const curveOf = (insulin, profile) =>
+    remembered(curves, insulin, () => {
+      const curve = new Float64Array(2 * (60 * profile.dia + 1));
+      for (let minute = 0; minute <= 60 * profile.dia; minute++) {
+        const part = calculate(
+          { insulin, date: 0 },
+          new Date(minute * MINUTE),
+          profile.curve,
+          profile.dia,
+          75,
+          profile,
+        );
+        curve[2 * minute] = part.iobContrib;
+        curve[2 * minute + 1] = part.activityContrib;
+      }
+      return curve;
+    });
 
   // The time of day matters only to a temp that runs over midnight, where oref0 cuts it in two.
   function pulsesOf(date, rate, duration, { profile, autosens }) {
-    const minute = (date / MINUTE) % DAY_MIN, place = minute + duration > DAY_MIN ? minute : '';
-    return remembered(pulses, `${profile.max_daily_basal} ${autosens?.ratio} ${rate} ${duration} ${place}`, () => {
-      const history = [
-        { _type: 'TempBasalDuration', 'duration (min)': duration, timestamp: date },
-        { _type: 'TempBasal', temp: 'absolute', rate, timestamp: date },
-      ];
-      return findInsulin({ history, profile, autosens, clock: date + duration * MINUTE })
-        .filter(dose => dose.insulin)
-        .map(dose => ({ after: dose.date - date, curve: curveOf(dose.insulin, profile) }));
-    });
+    const minute = (date / MINUTE) % DAY_MIN,
+      place = minute + duration > DAY_MIN ? minute : '';
+    return remembered(
+      pulses,
+      `${profile.max_daily_basal} ${autosens?.ratio} ${rate} ${duration} ${place}`,
+      () => {
+        const history = [
+          { _type: 'TempBasalDuration', 'duration (min)': duration, timestamp: date },
+          { _type: 'TempBasal', temp: 'absolute', rate, timestamp: date },
+        ];
+        return findInsulin({ history, profile, autosens, clock: date + duration * MINUTE })
+          .filter(dose => dose.insulin)
+          .map(dose => ({ after: dose.date - date, curve: curveOf(dose.insulin, profile) }));
+      },
+    );
   }
 
   // The doses up to the clock, oldest first. A zero temp that begins a minute later ends the running one.
   function doses(inputs, zeroTempMin) {
-    const now = inputs.clock === undefined ? Date.now() : +inputs.clock, ratio = inputs.autosens?.ratio;
+    const now = inputs.clock === undefined ? Date.now() : +inputs.clock,
+      ratio = inputs.autosens?.ratio;
     const temps = inputs.history.temps.filter(temp => temp.date <= now);
     const boluses = inputs.history.filter(bolus => bolus.timestamp <= now);
     const found = { dates: [], curves: [], lastTemp: { date: 0 }, lastBolusTime: boluses[0]?.timestamp ?? 0 };
@@ -72,8 +92,10 @@ function install() {
       }
     }
     for (let index = temps.length - 1; index >= 0; index--) {
-      const temp = temps[index], end = index ? temps[index - 1].date : now + MINUTE;
-      const duration = Math.min(temp.duration, (end - temp.date) / MINUTE), slot = ratio ? 'scaled' : 'plain';
+      const temp = temps[index],
+        end = index ? temps[index - 1].date : now + MINUTE;
+      const duration = Math.min(temp.duration, (end - temp.date) / MINUTE),
+        slot = ratio ? 'scaled' : 'plain';
       if (!duration) continue;
       if (temp[slot]?.duration !== duration || temp[slot].ratio !== ratio) {
         temp[slot] = { date: temp.date, rate: temp.rate, duration, ratio };
@@ -88,13 +110,17 @@ function install() {
   }
 
   function total({ dates, curves: shapes }, now, profile) {
-    let index = 0, iob = 0, activity = 0;
+    let index = 0,
+      iob = 0,
+      activity = 0;
     for (let end = dates.length; index < end;) {
       const middle = (index + end) >> 1;
-      if (dates[middle] > now - profile.dia * 60 * MINUTE) end = middle; else index = middle + 1;
+      if (dates[middle] > now - profile.dia * 60 * MINUTE) end = middle;
+      else index = middle + 1;
     }
     for (; index < dates.length && dates[index] <= now; index++) {
-      const at = 2 * ((now - Math.floor(dates[index]) + MINUTE / 2) / MINUTE | 0), curve = shapes[index];
+      const at = 2 * (((now - Math.floor(dates[index]) + MINUTE / 2) / MINUTE) | 0),
+        curve = shapes[index];
       iob += curve[at];
       activity += curve[at + 1];
     }
@@ -104,7 +130,9 @@ function install() {
   function onBoard(inputs, nowOnly, given) {
     const now = +inputs.clock;
     if (nowOnly) return [total(given, now, inputs.profile)];
-    const ahead = doses(inputs), withZeroTemp = doses(inputs, 240), steps = [];
+    const ahead = doses(inputs),
+      withZeroTemp = doses(inputs, 240),
+      steps = [];
     for (let time = now; time < now + 240 * MINUTE; time += 5 * MINUTE) {
       const step = total(ahead, time, inputs.profile);
       step.iobWithZeroTemp = total(withZeroTemp, time, inputs.profile);
@@ -119,8 +147,11 @@ function install() {
   schedule.basalLookup = (entries, time) => remembered(rates, entries, () => basalLookup(entries, time));
   return {
     stamp: date => date,
-    pumpHistory: (boluses, temps) => Object.assign(
-      boluses.map(({ date, amount }) => ({ _type: 'Bolus', amount, timestamp: date })), { temps }),
+    pumpHistory: (boluses, temps) =>
+      Object.assign(
+        boluses.map(({ date, amount }) => ({ _type: 'Bolus', amount, timestamp: date })),
+        { temps },
+      ),
   };
 }
 

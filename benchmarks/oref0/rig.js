@@ -1,6 +1,7 @@
 // One person's OpenAPS rig: the records that it keeps, and the calls that oref0's own scripts make on them.
 'use strict';
-const MINUTE = 60e3, HOUR = 60 * MINUTE;
+const MINUTE = 60e3,
+  HOUR = 60 * MINUTE;
 
 // oref0-pump-loop.sh keeps 27 hours of pump history.
 const KEPT_H = 27;
@@ -16,10 +17,21 @@ const AUTOSENS = {
 
 function profileOf(oref0, { basal, maxBasal, isf, carbRatio, target }) {
   return Object.assign(oref0.profile.defaults(), {
-    type: 'current', model: '554', out_units: 'mg/dL', dia: 6, sens: isf, carb_ratio: carbRatio,
-    current_basal: basal, max_daily_basal: basal, max_basal: maxBasal, min_bg: target, max_bg: target,
+    type: 'current',
+    model: '554',
+    out_units: 'mg/dL',
+    dia: 6,
+    sens: isf,
+    carb_ratio: carbRatio,
+    current_basal: basal,
+    max_daily_basal: basal,
+    max_basal: maxBasal,
+    min_bg: target,
+    max_bg: target,
     // By default max_iob is 0, which allows no raise, and the multipliers cap a temp under the trial's maximum.
-    max_iob: 15 * basal, max_daily_safety_multiplier: 99, current_basal_safety_multiplier: 99,
+    max_iob: 15 * basal,
+    max_daily_safety_multiplier: 99,
+    current_basal_safety_multiplier: 99,
     basalprofile: [{ i: 0, start: '00:00:00', minutes: 0, rate: basal }],
     isfProfile: { sensitivities: [{ i: 0, offset: 0, start: '00:00:00', sensitivity: isf }] },
   });
@@ -29,7 +41,10 @@ class Rig {
   constructor(oref0, settings, { autosens, shortHistories }) {
     Object.assign(this, { oref0, settings, autosens: AUTOSENS[autosens], shortHistories });
     this.profile = profileOf(oref0, settings);
-    this.readings = []; this.meals = []; this.boluses = []; this.temps = []; // each newest first
+    this.readings = [];
+    this.meals = [];
+    this.boluses = [];
+    this.temps = []; // each newest first
     this.sensitivity = { ratio: 1 };
     this.sensedAt = -Infinity;
   }
@@ -48,30 +63,36 @@ class Rig {
     let seconds = 0;
     if (this.readings.length) {
       if (now - this.sensedAt >= this.autosens.everyMin * MINUTE) this.sense(now);
-      const inputs = this.inputs(now), start = performance.now();
+      const inputs = this.inputs(now),
+        start = performance.now();
       const answer = this.decide(now, inputs);
       seconds = (performance.now() - start) / 1e3;
       if (answer.error) throw new Error(answer.error);
-      if (answer.rate !== undefined) this.temps.unshift({ date: now, rate: answer.rate, duration: answer.duration });
+      if (answer.rate !== undefined)
+        this.temps.unshift({ date: now, rate: answer.rate, duration: answer.duration });
     }
     return { ...this.running(now), seconds };
   }
 
   running(now) {
-    const [temp] = this.temps, left = temp ? temp.duration - (now - temp.date) / MINUTE : 0;
+    const [temp] = this.temps,
+      left = temp ? temp.duration - (now - temp.date) / MINUTE : 0;
     return left > 0 ? { rate: temp.rate, duration: left } : { rate: 0, duration: 0 };
   }
 
   // Fresh copies each time, since oref0 writes into what it is given.
   inputs(now) {
     const hours = need => (this.shortHistories ? NEEDED_H[need] : KEPT_H);
-    const { basalprofile } = this.profile, clock = this.oref0.stamp(now);
+    const { basalprofile } = this.profile,
+      clock = this.oref0.stamp(now);
     const since = need => ({ history: this.history(now, hours(need)), profile: { ...this.profile }, clock });
     return {
       iob: { ...since('iob'), autosens: this.sensitivity },
       meal: {
-        ...since('meal'), basalprofile,
-        carbs: this.carbs(now, hours('mealGlucose')), glucose: this.glucose(hours('mealGlucose')),
+        ...since('meal'),
+        basalprofile,
+        carbs: this.carbs(now, hours('mealGlucose')),
+        glucose: this.glucose(hours('mealGlucose')),
       },
       trend: this.glucose(hours('trend')),
     };
@@ -81,10 +102,21 @@ class Rig {
     const { iob, meal, lastGlucose, determineBasal, setTemp } = this.oref0;
     const food = meal(inputs.meal);
     if (this.readings.length < 36) food.mealCOB = 0; // as oref0-meal.js does
-    const running = { ...this.running(now), temp: 'absolute' }, microboluses = false, reservoir = 200;
+    const running = { ...this.running(now), temp: 'absolute' },
+      microboluses = false,
+      reservoir = 200;
     return determineBasal(
-      lastGlucose(inputs.trend), running, iob(inputs.iob), { ...this.profile }, this.sensitivity, food,
-      setTemp, microboluses, reservoir, new Date(now));
+      lastGlucose(inputs.trend),
+      running,
+      iob(inputs.iob),
+      { ...this.profile },
+      this.sensitivity,
+      food,
+      setTemp,
+      microboluses,
+      reservoir,
+      new Date(now),
+    );
   }
 
   sense(now) {
@@ -92,10 +124,15 @@ class Rig {
     if (this.readings.length < 72) return;
     const inputs = {
       iob_inputs: { history: this.history(now, KEPT_H), profile: { ...this.profile } },
-      carbs: this.carbs(now, KEPT_H), glucose_data: this.glucose(24), basalprofile: this.profile.basalprofile,
-      temptargets: [], retrospective: this.autosens.retrospective,
+      carbs: this.carbs(now, KEPT_H),
+      glucose_data: this.glucose(24),
+      basalprofile: this.profile.basalprofile,
+      temptargets: [],
+      retrospective: this.autosens.retrospective,
     };
-    const ratios = this.autosens.lookbacks.map(deviations => this.oref0.autosens({ ...inputs, deviations }).ratio);
+    const ratios = this.autosens.lookbacks.map(
+      deviations => this.oref0.autosens({ ...inputs, deviations }).ratio,
+    );
     this.sensitivity = { ratio: Math.min(...ratios) };
   }
 
@@ -104,14 +141,18 @@ class Rig {
   }
 
   carbs(now, hours) {
-    return within(this.meals, now, hours).map(({ date, carbs }) => ({ carbs, created_at: this.oref0.stamp(date) }));
+    return within(this.meals, now, hours).map(({ date, carbs }) => ({
+      carbs,
+      created_at: this.oref0.stamp(date),
+    }));
   }
 
   // Counted back from the newest reading, so that oref0 itself finds it stale after a gap.
   glucose(hours) {
     const count = Math.max(within(this.readings, this.readings[0].date, hours).length, 12 * hours);
-    return this.readings.slice(0, count).map(({ date, glucose }) => (
-      { glucose, date, dateString: this.oref0.stamp(date) }));
+    return this.readings
+      .slice(0, count)
+      .map(({ date, glucose }) => ({ glucose, date, dateString: this.oref0.stamp(date) }));
   }
 }
 

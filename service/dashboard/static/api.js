@@ -24,8 +24,14 @@ export async function request(method, path, { query = {}, body, patienceS = PATI
   } catch {
     throw new Refusal(0, 'The service does not answer.');
   }
-  const json = response.headers.get('Content-Type')?.includes('json') ? JSON.parse(text) : undefined;
-  if (response.status === 204 || (response.ok && json !== undefined)) return json;
+  if (response.status === 204) return null;
+  let json;
+  try {
+    json = JSON.parse(text);
+  } catch {
+    /* a proxy's page, which is reported below */
+  }
+  if (response.ok && json !== undefined) return json;
   if (!json?.detail) throw new Refusal(0, `The service does not answer (HTTP ${response.status}).`);
   throw new Refusal(response.status, json.detail, json.field);
 }

@@ -8,30 +8,43 @@ const FONT = '12px Inter, system-ui, sans-serif';
 /** A canvas cannot read the style sheet, so each colour is resolved on an element. */
 export function palette(...names) {
   const probe = document.body.appendChild(h('span'));
-  const colours = Object.fromEntries(names.map(name => {
-    probe.style.color = `var(--${name})`;
-    return [name, getComputedStyle(probe).color];
-  }));
+  const colours = Object.fromEntries(
+    names.map(name => {
+      probe.style.color = `var(--${name})`;
+      return [name, getComputedStyle(probe).color];
+    }),
+  );
   probe.remove();
   return colours;
 }
 
 export function axis(options) {
   const { muted, grid } = palette('muted', 'grid');
-  return { stroke: muted, font: FONT, ticks: { show: false }, grid: { stroke: grid, width: 1 }, size: 26, ...options };
+  return {
+    stroke: muted,
+    font: FONT,
+    ticks: { show: false },
+    grid: { stroke: grid, width: 1 },
+    size: 26,
+    ...options,
+  };
 }
 
 export const valueAxis = options => axis({ size: 40, ...options });
 
 export function glucoseAxis() {
   return valueAxis({
-    splits: (_, __, ___, top) => [format.LOW_MG_DL, 126, format.HIGH_MG_DL, 250, 324, 396]
-      .map(mgDl => (format.inMmol() ? mgDl : { 126: 125, 324: 325, 396: 400 }[mgDl] ?? mgDl)).filter(mgDl => mgDl <= top),
+    splits: (_, __, ___, top) =>
+      [format.LOW_MG_DL, 126, format.HIGH_MG_DL, 250, 324, 396]
+        .map(mgDl => (format.inMmol() ? mgDl : ({ 126: 125, 324: 325, 396: 400 }[mgDl] ?? mgDl)))
+        .filter(mgDl => mgDl <= top),
     values: (_, splits) => splits.map(format.glucose),
   });
 }
 
-export const glucoseScale = { range: (_, __, highest) => [20, Math.min(Math.max(235, (highest ?? 0) + 35), 440)] };
+export const glucoseScale = {
+  range: (_, __, highest) => [20, Math.min(Math.max(235, (highest ?? 0) + 35), 440)],
+};
 export const line = (stroke, width = 2, more = {}) => ({ stroke, width, points: { show: false }, ...more });
 export const edge = line('transparent', 1);
 
@@ -55,14 +68,19 @@ export function paint(chart, draw) {
 
 /** `options` is called afresh after `restyle`, for a new theme or unit. */
 export function plot(element, options) {
-  let chart = null, data = null;
+  let chart = null,
+    data = null;
   const size = () => ({ width: element.clientWidth, height: element.clientHeight });
   function draw(newData) {
     data = newData;
     if (!data || !element.clientWidth) return;
     if (chart) chart.setData(data);
     else {
-      const quiet = { legend: { show: false }, cursor: { show: false, drag: { x: false, y: false } }, padding: [8, 6, 0, 0] };
+      const quiet = {
+        legend: { show: false },
+        cursor: { show: false, drag: { x: false, y: false } },
+        padding: [8, 6, 0, 0],
+      };
       chart = new uPlot({ ...size(), ...quiet, ...options() }, data, element);
     }
   }
@@ -71,7 +89,9 @@ export function plot(element, options) {
     chart = null;
     draw(data);
   }
-  const observer = new ResizeObserver(() => (chart && element.clientWidth ? chart.setSize(size()) : draw(data)));
+  const observer = new ResizeObserver(() =>
+    chart && element.clientWidth ? chart.setSize(size()) : draw(data),
+  );
   observer.observe(element);
   return {
     draw,
@@ -85,4 +105,8 @@ export function plot(element, options) {
   };
 }
 
-export const legend = entries => h('ul.legend', entries.map(([kind, label]) => h('li', h(`i.${kind}`), label)));
+export const legend = entries =>
+  h(
+    'ul.legend',
+    entries.map(([kind, label]) => h('li', h(`i.${kind}`), label)),
+  );

@@ -5,7 +5,8 @@ const ICONS = {
   profile: 'M5 20V11M12 20V4M19 20v-6',
   model: 'M3 17l6-6 4 4 8-9M15 6h6v6',
   therapy: 'M4 7h9m4 0h3M4 17h3m4 0h9M15 4v6M9 14v6',
-  patients: 'M9 11a3.5 3.5 0 100-7 3.5 3.5 0 000 7M2 20c0-7 14-7 14 0M16 4.5a3.5 3.5 0 010 6M19 15c2 1 3 2.5 3 5',
+  patients:
+    'M9 11a3.5 3.5 0 100-7 3.5 3.5 0 000 7M2 20c0-7 14-7 14 0M16 4.5a3.5 3.5 0 010 6M19 15c2 1 3 2.5 3 5',
   arrow: 'M4 12h16M14 6l6 6-6 6',
   warning: 'M12 3L2 20h20zM12 10v4M12 17v.1',
   check: 'M4 13l5 5L20 6',
@@ -57,13 +58,18 @@ const FOCUSABLE = 'a[href], button, input, select, summary';
 export function show(parent, ...children) {
   const wanted = h('div', null, children).childNodes;
   const old = parent.childNodes;
-  if (old.length === wanted.length && [...wanted].every((node, index) => node.isEqualNode(old[index]))) return;
+  if (old.length === wanted.length && [...wanted].every((node, index) => node.isEqualNode(old[index])))
+    return;
   const nameOf = element => element.dataset.key ?? element.textContent;
-  const focused = parent.contains(document.activeElement) && parent !== document.activeElement
-    ? nameOf(document.activeElement) : null;
+  const focused =
+    parent.contains(document.activeElement) && parent !== document.activeElement
+      ? nameOf(document.activeElement)
+      : null;
   parent.replaceChildren(...wanted);
   if (focused !== null) {
-    [...parent.querySelectorAll(FOCUSABLE)].find(element => nameOf(element) === focused)?.focus({ preventScroll: true });
+    [...parent.querySelectorAll(FOCUSABLE)]
+      .find(element => nameOf(element) === focused)
+      ?.focus({ preventScroll: true });
   }
 }
 
@@ -76,8 +82,17 @@ export function iconButton(name, label, onclick, attributes = {}) {
 
 /** A row of buttons of which one is pressed. `options` are [value, label]. */
 export function segments(label, options, chosen, choose) {
-  return h('.segments', { role: 'group', 'aria-label': label }, options.map(([value, text]) => (
-    h('button', { type: 'button', 'aria-pressed': String(value === chosen), onclick: () => choose(value) }, text))));
+  return h(
+    '.segments',
+    { role: 'group', 'aria-label': label },
+    options.map(([value, text]) =>
+      h(
+        'button',
+        { type: 'button', 'aria-pressed': String(value === chosen), onclick: () => choose(value) },
+        text,
+      ),
+    ),
+  );
 }
 
 export function tile(label, value, unit, note) {
@@ -91,5 +106,7 @@ export function toast(text) {
   const element = document.getElementById('toast');
   element.textContent = text;
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => { element.textContent = ''; }, 5000);
+  toastTimer = setTimeout(() => {
+    element.textContent = '';
+  }, 5000);
 }

@@ -6,42 +6,73 @@ import { dialog, field, numberIn, numberInput, select } from './forms.js';
 
 export const KINDS = {
   meal: {
-    label: 'Meal', quantity: 'Carbohydrate', unit: 'g', key: 'carbs_g', range: [0.1, 500],
-    log: 'meals', remove: 'meals', deleting: 'It stops counting at once.',
+    label: 'Meal',
+    quantity: 'Carbohydrate',
+    unit: 'g',
+    key: 'carbs_g',
+    range: [0.1, 500],
+    log: 'meals',
+    remove: 'meals',
+    deleting: 'It stops counting at once.',
   },
   bolus: {
-    label: 'Bolus', quantity: 'Insulin', unit: 'U', key: 'units', range: [0.01, 100],
-    log: 'boluses', remove: 'delete_boluses',
+    label: 'Bolus',
+    quantity: 'Insulin',
+    unit: 'U',
+    key: 'units',
+    range: [0.01, 100],
+    log: 'boluses',
+    remove: 'delete_boluses',
     note: 'This records insulin that was given. It does not order a bolus.',
     deleting: 'Delete it only if it was never given: without it, the loop may give more insulin.',
   },
 };
 export const OVERRIDES = { exercise: 'Exercise', target: 'Temporary target', suspend: 'Suspend insulin' };
 
-export const entryAmount = entry => `${format.amount(entry.amount, entry.kind === 'meal' ? 1 : 2)} ${KINDS[entry.kind].unit}`;
+export const entryAmount = entry =>
+  `${format.amount(entry.amount, entry.kind === 'meal' ? 1 : 2)} ${KINDS[entry.kind].unit}`;
 
 export function logEntry(page, kind) {
-  const about = KINDS[kind], input = numberInput('amount');
+  const about = KINDS[kind],
+    input = numberInput('amount');
   const minutes = numberInput('minutes', '0', { 'aria-label': 'Minutes', inputmode: 'numeric' });
-  const way = select('way', [['ago', 'minutes ago'], ['ahead', 'minutes from now']], 'ago', { 'aria-label': 'Past or ahead' });
+  const way = select(
+    'way',
+    [
+      ['ago', 'minutes ago'],
+      ['ahead', 'minutes from now'],
+    ],
+    'ago',
+    { 'aria-label': 'Past or ahead' },
+  );
   // One id and one "now" for every try, so that a resend after a lost answer is the same record.
   const id = `dashboard-${crypto.getRandomValues(new BigUint64Array(1))[0].toString(36)}`;
   let nowS = null;
   async function act() {
-    const amount = numberIn(input, about.quantity, ...about.range), ahead = way.value === 'ahead';
-    const offsetS = 60 * (ahead ? numberIn(minutes, 'Minutes ahead', 0, 60) : -numberIn(minutes, 'Minutes ago', 0, 1440));
+    const amount = numberIn(input, about.quantity, ...about.range),
+      ahead = way.value === 'ahead';
+    const offsetS =
+      60 * (ahead ? numberIn(minutes, 'Minutes ahead', 0, 60) : -numberIn(minutes, 'Minutes ago', 0, 1440));
     nowS ??= format.seconds((await page.get('status')).now);
     const time = new Date(1000 * (nowS + offsetS)).toISOString();
     try {
       await page.send('POST', kind, { id, time, [about.key]: amount });
     } catch (refusal) {
       if (refusal.status !== 409) throw refusal;
-      throw new Refusal(409, 'The first try was stored after all. Cancel, and delete it from the list if it is wrong.');
+      throw new Refusal(
+        409,
+        'The first try was stored after all. Cancel, and delete it from the list if it is wrong.',
+      );
     }
-    toast(`Logged ${entryAmount({ kind, amount })} at ${format.clock(nowS + offsetS, page.therapy.timezone)}.`);
+    toast(
+      `Logged ${entryAmount({ kind, amount })} at ${format.clock(nowS + offsetS, page.therapy.timezone)}.`,
+    );
   }
   dialog({
-    title: `Log a ${kind}`, patient: page.patient, confirm: `Log ${kind}`, act,
+    title: `Log a ${kind}`,
+    patient: page.patient,
+    confirm: `Log ${kind}`,
+    act,
     body: [
       about.note && h('p.muted', about.note),
       field(about.quantity, input, about.unit),
@@ -52,7 +83,10 @@ export function logEntry(page, kind) {
 
 function deleteEntry(page, entry) {
   dialog({
-    title: `Delete this ${entry.kind}?`, patient: page.patient, confirm: 'Delete', cautious: true,
+    title: `Delete this ${entry.kind}?`,
+    patient: page.patient,
+    confirm: 'Delete',
+    cautious: true,
     body: [
       h('p', h('b', entryAmount(entry)), ` on ${format.moment(entry.time_s, page.therapy.timezone)}`),
       h('p.muted', KINDS[entry.kind].deleting),
@@ -67,25 +101,46 @@ function deleteEntry(page, entry) {
 export function entryList(page, entries, endS) {
   if (!entries.length) return h('p.muted', 'No meal or bolus in these 24 hours.');
   const zone = page.therapy.timezone;
-  return h('ul.entries', entries.toSorted((a, b) => b.time_s - a.time_s).map(entry => {
-    const { label, remove } = KINDS[entry.kind], time = format.clock(entry.time_s, zone);
-    const date = format.day(entry.time_s, zone), name = `Delete the ${entry.kind} of ${entryAmount(entry)} at ${time}`;
-    return h(`li.${entry.kind}`, icon(entry.kind), h('span', `${label} `, h('b', entryAmount(entry))),
-      h('time', date === format.day(endS, zone) ? time : `${date.slice(0, 3)} ${time}`),
-      page.may(remove) && iconButton('bin', name, () => deleteEntry(page, entry), { 'data-key': entry.kind + entry.id }));
-  }));
+  return h(
+    'ul.entries',
+    entries
+      .toSorted((a, b) => b.time_s - a.time_s)
+      .map(entry => {
+        const { label, remove } = KINDS[entry.kind],
+          time = format.clock(entry.time_s, zone);
+        const date = format.day(entry.time_s, zone),
+          name = `Delete the ${entry.kind} of ${entryAmount(entry)} at ${time}`;
+        return h(
+          `li.${entry.kind}`,
+          icon(entry.kind),
+          h('span', `${label} `, h('b', entryAmount(entry))),
+          h('time', date === format.day(endS, zone) ? time : `${date.slice(0, 3)} ${time}`),
+          page.may(remove) &&
+            iconButton('bin', name, () => deleteEntry(page, entry), { 'data-key': entry.kind + entry.id }),
+        );
+      }),
+  );
 }
 
 export function startOverride(page) {
-  const minutes = numberInput('minutes', '60'), target = numberInput('target', '', { disabled: true });
+  const minutes = numberInput('minutes', '60'),
+    target = numberInput('target', '', { disabled: true });
   const targetField = field('Target', target, format.unit());
-  const onchange = () => { targetField.hidden = target.disabled = kind.value !== 'target'; };
+  const onchange = () => {
+    targetField.hidden = target.disabled = kind.value !== 'target';
+  };
   const kind = select('kind', Object.entries(OVERRIDES), 'exercise', { onchange });
   const [scale, ...range] = format.inMmol() ? [format.MG_DL_PER_MMOL_L, 4.5, 11.1] : [1, 80, 200];
   onchange();
   dialog({
-    title: 'Exercise or another override', patient: page.patient, confirm: 'Start',
-    body: [field('Kind', kind), targetField, field('For', minutes, 'minutes', 'It starts now, replaces any other, and ends by itself.')],
+    title: 'Exercise or another override',
+    patient: page.patient,
+    confirm: 'Start',
+    body: [
+      field('Kind', kind),
+      targetField,
+      field('For', minutes, 'minutes', 'It starts now, replaces any other, and ends by itself.'),
+    ],
     async act() {
       const body = { kind: kind.value, duration_min: numberIn(minutes, 'The length in minutes', 1, 1440) };
       if (!target.disabled) body.target_mg_dl = scale * numberIn(target, 'The target', ...range);
@@ -96,7 +151,10 @@ export function startOverride(page) {
 
 export function endOverride(page) {
   dialog({
-    title: 'End the override?', patient: page.patient, confirm: 'End it', cautious: true,
+    title: 'End the override?',
+    patient: page.patient,
+    confirm: 'End it',
+    cautious: true,
     body: h('p', 'The loop goes back to its usual target, and may give more insulin.'),
     act: () => page.send('DELETE', 'override'),
   });

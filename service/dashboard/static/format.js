@@ -2,7 +2,8 @@
 import { preferences } from './preferences.js';
 
 export const MG_DL_PER_MMOL_L = 18.016;
-export const LOW_MG_DL = 70, HIGH_MG_DL = 180;
+export const LOW_MG_DL = 70,
+  HIGH_MG_DL = 180;
 // The gate stops trusting a reading at this age.
 export const STALE_S = 12 * 60;
 export const MODES = { closed_loop: 'Closed loop', fallback: 'Fallback', suspended: 'Suspended' };
@@ -30,21 +31,30 @@ export function band(mgDl) {
 }
 
 export function trend(mgDlPerMin) {
-  const steps = [1, 2, 3].filter(edge => Math.abs(mgDlPerMin) >= edge).length, up = mgDlPerMin > 0;
+  const steps = [1, 2, 3].filter(edge => Math.abs(mgDlPerMin) >= edge).length,
+    up = mgDlPerMin > 0;
   const label = steps ? `${up ? 'Rising' : 'Falling'}${[' slowly', '', ' fast'][steps - 1]}` : 'Steady';
   const degrees = 45 * Math.min(steps, 2) * (up ? -1 : 1);
-  return { label, degrees, arrows: steps === 3 ? 2 : 1, sign: { 0: '→', 45: '↘', 90: '↓', '-45': '↗', '-90': '↑' }[degrees] };
+  return {
+    label,
+    degrees,
+    arrows: steps === 3 ? 2 : 1,
+    sign: { 0: '→', 45: '↘', 90: '↓', '-45': '↗', '-90': '↑' }[degrees],
+  };
 }
 
 /** One of the service's sentences, in the reader's unit. */
 export function sentence(text) {
   if (!inMmol()) return text;
-  return text.replace(/(\d+(?:\.\d+)?) mg\/dL/g, (_, number) => (
-    `${(number / MG_DL_PER_MMOL_L).toFixed(number < 10 ? 2 : 1)} mmol/L`));
+  return text.replace(
+    /(\d+(?:\.\d+)?) mg\/dL/g,
+    (_, number) => `${(number / MG_DL_PER_MMOL_L).toFixed(number < 10 ? 2 : 1)} mmol/L`,
+  );
 }
 
 export function duration(spanS) {
-  const minutes = Math.floor(Math.max(spanS, 0) / 60), hours = Math.floor(minutes / 60);
+  const minutes = Math.floor(Math.max(spanS, 0) / 60),
+    hours = Math.floor(minutes / 60);
   if (hours >= 48) return `${Math.floor(hours / 24)} days`;
   return hours ? `${hours} h${minutes % 60 ? ` ${minutes % 60} min` : ''}` : `${minutes} min`;
 }
@@ -58,7 +68,8 @@ function local(timeS, timeZone, kind, options) {
     let formatter;
     try {
       formatter = new Intl.DateTimeFormat('en-GB', { timeZone, ...options });
-    } catch { // a zone that is newer than this browser
+    } catch {
+      // a zone that is newer than this browser
       formatter = new Intl.DateTimeFormat('en-GB', { timeZone: 'UTC', timeZoneName: 'short', ...options });
     }
     formatters.set(key, formatter);
@@ -67,6 +78,8 @@ function local(timeS, timeZone, kind, options) {
 }
 
 // Times are in the patient's zone, which is the one that their schedules run in.
-export const clock = (timeS, zone) => local(timeS, zone, 'clock', { hour: '2-digit', minute: '2-digit', hourCycle: 'h23' });
-export const day = (timeS, zone) => local(timeS, zone, 'day', { weekday: 'short', day: 'numeric', month: 'short' });
+export const clock = (timeS, zone) =>
+  local(timeS, zone, 'clock', { hour: '2-digit', minute: '2-digit', hourCycle: 'h23' });
+export const day = (timeS, zone) =>
+  local(timeS, zone, 'day', { weekday: 'short', day: 'numeric', month: 'short' });
 export const moment = (timeS, zone) => `${day(timeS, zone)}, ${clock(timeS, zone)}`;

@@ -3,21 +3,37 @@ import { Refusal } from './api.js';
 import { button, h, icon, show } from './dom.js';
 
 export function field(label, control, unit, hint) {
-  return h('label.field', h('span', label), h('span.control', control, unit && h('span.unit', unit)), hint && h('small', hint));
+  return h(
+    'label.field',
+    h('span', label),
+    h('span.control', control, unit && h('span.unit', unit)),
+    hint && h('small', hint),
+  );
 }
 
 // Not type="number": there a stray scroll changes a dose, and some browsers drop a decimal comma.
 export function numberInput(name, value = '', attributes = {}) {
-  return h('input', { name, value, inputmode: 'decimal', autocomplete: 'off', required: true, ...attributes });
+  return h('input', {
+    name,
+    value,
+    inputmode: 'decimal',
+    autocomplete: 'off',
+    required: true,
+    ...attributes,
+  });
 }
 
 export function select(name, options, chosen, attributes = {}) {
-  return h('select', { name, ...attributes },
-    options.map(([value, label]) => h('option', { value, selected: value === chosen }, label)));
+  return h(
+    'select',
+    { name, ...attributes },
+    options.map(([value, label]) => h('option', { value, selected: value === chosen }, label)),
+  );
 }
 
 /** NaN unless it is a plain number, with a decimal point or comma. */
-export const parseNumber = text => (/^(\d+[.,]?\d*|[.,]\d+)$/.test(text.trim()) ? Number(text.replace(',', '.')) : NaN);
+export const parseNumber = text =>
+  /^(\d+[.,]?\d*|[.,]\d+)$/.test(text.trim()) ? Number(text.replace(',', '.')) : NaN;
 
 export function numberIn(input, label, lowest, highest) {
   const value = parseNumber(input.value);
@@ -41,15 +57,28 @@ export function dialog({ title, patient, body, confirm, act, cautious = false })
       await act();
       element.close();
     } catch (refusal) {
-      const unsure = refusal.status === 0 ? ' It may not be stored. Trying again is safe: it counts once.' : '';
+      const unsure =
+        refusal.status === 0 ? ' It may not be stored. Trying again is safe: it counts once.' : '';
       show(error, problem(refusal.message + unsure));
     }
     submit.disabled = cancel.disabled = false;
   }
-  const element = h('dialog',
-    { 'aria-label': title, onclose: () => element.remove(), oncancel: event => submit.disabled && event.preventDefault() },
-    h('form', { onsubmit },
-      h('header', h('h2', title), patient && h('span.chip', patient)), body, error, h('.buttons', cancel, submit)));
+  const element = h(
+    'dialog',
+    {
+      'aria-label': title,
+      onclose: () => element.remove(),
+      oncancel: event => submit.disabled && event.preventDefault(),
+    },
+    h(
+      'form',
+      { onsubmit },
+      h('header', h('h2', title), patient && h('span.chip', patient)),
+      body,
+      error,
+      h('.buttons', cancel, submit),
+    ),
+  );
   document.body.append(element);
   element.showModal();
   if (cautious) cancel.focus();

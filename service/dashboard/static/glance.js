@@ -7,25 +7,56 @@ const URGENT = new Set(['low', 'predicted_low', 'storage', 'suspected_blockage']
 
 /** What to say of the newest reading. An old one has no trend and no range: neither is known any more. */
 export function sensorState(status, nowS, connected = true) {
-  if (status.reading_time === null) return { name: 'stale', label: 'No readings', value: '–', age: null, trend: null };
-  const ageS = nowS - format.seconds(status.reading_time), slope = status.trend_mg_dl_per_min;
+  if (status.reading_time === null)
+    return { name: 'stale', label: 'No readings', value: '–', age: null, trend: null };
+  const ageS = nowS - format.seconds(status.reading_time),
+    slope = status.trend_mg_dl_per_min;
   const known = { value: format.reading(status.glucose_mg_dl), age: format.ago(ageS) };
   if (ageS > format.STALE_S || !connected) {
     return { ...known, name: 'stale', label: connected ? 'Old reading' : 'Not live', trend: null };
   }
-  return { ...known, ...format.band(status.glucose_mg_dl), trend: slope === null ? null : format.trend(slope) };
+  return {
+    ...known,
+    ...format.band(status.glucose_mg_dl),
+    trend: slope === null ? null : format.trend(slope),
+  };
 }
 
 export function arrows(trend) {
-  return trend && h('span.arrows', { role: 'img', 'aria-label': trend.label }, Array.from({ length: trend.arrows }, () => (
-    h('span', { style: { rotate: `${trend.degrees}deg` } }, icon('arrow')))));
+  return (
+    trend &&
+    h(
+      'span.arrows',
+      { role: 'img', 'aria-label': trend.label },
+      Array.from({ length: trend.arrows }, () =>
+        h('span', { style: { rotate: `${trend.degrees}deg` } }, icon('arrow')),
+      ),
+    )
+  );
 }
 
 export function glucoseCard(sensor) {
-  return h(`section.card.glucose.${sensor.name}`, { 'aria-label': 'Glucose' },
-    h('header', h('h2', 'Glucose'), h(`span.chip.${sensor.name}`, icon(sensor.name === 'good' ? 'check' : 'warning'), sensor.label)),
-    h('p.figure', h(sensor.name === 'stale' && sensor.age ? 's' : 'b', sensor.value), arrows(sensor.trend), h('span.unit', format.unit())),
-    h('p.age', sensor.age ? [sensor.trend && `${sensor.trend.label} · `, `read ${sensor.age}`] : 'Waiting for a sensor.'));
+  return h(
+    `section.card.glucose.${sensor.name}`,
+    { 'aria-label': 'Glucose' },
+    h(
+      'header',
+      h('h2', 'Glucose'),
+      h(`span.chip.${sensor.name}`, icon(sensor.name === 'good' ? 'check' : 'warning'), sensor.label),
+    ),
+    h(
+      'p.figure',
+      h(sensor.name === 'stale' && sensor.age ? 's' : 'b', sensor.value),
+      arrows(sensor.trend),
+      h('span.unit', format.unit()),
+    ),
+    h(
+      'p.age',
+      sensor.age
+        ? [sensor.trend && `${sensor.trend.label} · `, `read ${sensor.age}`]
+        : 'Waiting for a sensor.',
+    ),
+  );
 }
 
 export const modeChip = mode => h(`span.chip.${mode}`, icon(mode), format.MODES[mode]);
@@ -34,22 +65,45 @@ export function doseCard(page) {
   const { command, scheduled_u_per_h: scheduled, override } = page.status;
   const [why, ...more] = command.reasons.map(reason => format.sentence(reason.message));
   const until = text => `until ${format.clock(format.seconds(text), page.therapy.timezone)}`;
-  return h('section.card.dose', { 'aria-label': 'Basal' },
-    h('header', h('h2', command.advisory ? 'Advised basal' : 'Basal'),
+  return h(
+    'section.card.dose',
+    { 'aria-label': 'Basal' },
+    h(
+      'header',
+      h('h2', command.advisory ? 'Advised basal' : 'Basal'),
       command.advisory && h('span.chip', 'Advice only'),
-      page.connected() ? modeChip(command.mode) : h('span.chip.stale', icon('warning'), 'Not live')),
-    h('p.figure', h(page.connected() ? 'b' : 's', format.rate(command.rate_u_per_h)),
-      h('span.unit', `U/h ${until(command.expires_at)} · schedule ${format.rate(scheduled)}`)),
-    h('p.why', why), more.length > 0 && h('p.muted', more.join(' ')),
-    override && h('p.override', icon(override.kind === 'suspend' ? 'suspended' : 'exercise'),
-      h('span', h('b', override.kind === 'suspend' ? 'Suspended' : OVERRIDES[override.kind]),
-        override.target_mg_dl && ` ${format.glucoseWithUnit(override.target_mg_dl)}`, ` ${until(override.expires_at)}`),
-      page.may('overrides') && button('End', () => endOverride(page))));
+      page.connected() ? modeChip(command.mode) : h('span.chip.stale', icon('warning'), 'Not live'),
+    ),
+    h(
+      'p.figure',
+      h(page.connected() ? 'b' : 's', format.rate(command.rate_u_per_h)),
+      h('span.unit', `U/h ${until(command.expires_at)} · schedule ${format.rate(scheduled)}`),
+    ),
+    h('p.why', why),
+    more.length > 0 && h('p.muted', more.join(' ')),
+    override &&
+      h(
+        'p.override',
+        icon(override.kind === 'suspend' ? 'suspended' : 'exercise'),
+        h(
+          'span',
+          h('b', override.kind === 'suspend' ? 'Suspended' : OVERRIDES[override.kind]),
+          override.target_mg_dl && ` ${format.glucoseWithUnit(override.target_mg_dl)}`,
+          ` ${until(override.expires_at)}`,
+        ),
+        page.may('overrides') && button('End', () => endOverride(page)),
+      ),
+  );
 }
 
 export const isUrgent = alert => URGENT.has(alert.code);
 
 export function alertBanners(alerts) {
-  return alerts.map(alert => h(`p.banner.${isUrgent(alert) ? 'urgent' : 'caution'}`,
-    icon('warning'), h('span', isUrgent(alert) && h('b', 'Urgent: '), format.sentence(alert.message))));
+  return alerts.map(alert =>
+    h(
+      `p.banner.${isUrgent(alert) ? 'urgent' : 'caution'}`,
+      icon('warning'),
+      h('span', isUrgent(alert) && h('b', 'Urgent: '), format.sentence(alert.message)),
+    ),
+  );
 }

@@ -12,10 +12,22 @@ import { profileView } from './profile.js';
 import { signIn, signInForm } from './sign_in.js';
 import { therapyView } from './therapy.js';
 
-const VIEWS = { now: nowView, profile: profileView, model: modelView, therapy: therapyView, patients: patientsView };
+const VIEWS = {
+  now: nowView,
+  profile: profileView,
+  model: modelView,
+  therapy: therapyView,
+  patients: patientsView,
+};
 const RETRY_MS = 5000;
-const main = document.querySelector('main'), part = id => document.getElementById(id);
-let identity = null, page = null, viewName = null, lastPatient = null, visit = 0, idleTitle = '';
+const main = document.querySelector('main'),
+  part = id => document.getElementById(id);
+let identity = null,
+  page = null,
+  viewName = null,
+  lastPatient = null,
+  visit = 0,
+  idleTitle = '';
 
 const shell = {
   draw,
@@ -39,15 +51,17 @@ function askToSignIn(message) {
   identity = lastPatient = null;
   leave('Sign in');
   main.append(signInForm(message, navigate));
-  main.querySelector('input').focus();
+  main.querySelector('[name=token]').focus();
 }
 
 async function navigate() {
-  const asked = new URLSearchParams(location.hash.slice(1).replaceAll('+', '%2B')), token = asked.get('token');
+  const asked = new URLSearchParams(location.hash.slice(1).replaceAll('+', '%2B')),
+    token = asked.get('token');
   const mine = leave();
-  if (token !== null) history.replaceState(null, '', address(asked.get('view') ?? 'now', asked.get('patient')));
+  if (token !== null)
+    history.replaceState(null, '', address(asked.get('view') ?? 'now', asked.get('patient')));
   try {
-    identity = token === null ? identity ?? await request('GET', 'session') : await signIn(token);
+    identity = token === null ? (identity ?? (await request('GET', 'session'))) : await signIn(token);
     const [name, next] = await prepare(new URLSearchParams(location.hash.slice(1)));
     if (mine !== visit) return;
     const view = VIEWS[name](next);
@@ -64,8 +78,14 @@ async function navigate() {
     }
     const passing = refusal.status === 0 || refusal.status >= 500;
     idleTitle = passing ? 'No connection' : '';
-    main.append(empty(passing ? 'No connection' : 'This cannot be shown', refusal.message, ' ',
-      passing ? 'Trying again…' : button('Back to the start', () => shell.open('now'))));
+    main.append(
+      empty(
+        passing ? 'No connection' : 'This cannot be shown',
+        refusal.message,
+        ' ',
+        passing ? 'Trying again…' : button('Back to the start', () => shell.open('now')),
+      ),
+    );
     if (passing) setTimeout(() => mine === visit && navigate(), RETRY_MS);
     draw();
   }
@@ -83,7 +103,9 @@ async function prepare(asked) {
     return [name, next];
   }
   const unchosen = !asked.has('patient') && !identity.patient;
-  return unchosen && (await request('GET', 'patients', { patienceS: 30 })).some(({ id }) => id !== 'default') ? list : ['therapy', next];
+  return unchosen && (await request('GET', 'patients', { patienceS: 30 })).some(({ id }) => id !== 'default')
+    ? list
+    : ['therapy', next];
 }
 
 async function signOut() {
@@ -102,25 +124,68 @@ function title() {
   if (!page) return idleTitle;
   if (!page.connected()) return 'No connection';
   if (!page.status) return format.capital(viewName);
-  const sensor = sensorState(page.status, page.nowS()), mark = page.status.alerts.length ? '⚠ ' : '';
-  return mark + (sensor.name === 'stale' ? sensor.label : `${sensor.value} ${sensor.trend?.sign ?? ''}`.trim());
+  const sensor = sensorState(page.status, page.nowS()),
+    mark = page.status.alerts.length ? '⚠ ' : '';
+  return (
+    mark + (sensor.name === 'stale' ? sensor.label : `${sensor.value} ${sensor.trend?.sign ?? ''}`.trim())
+  );
 }
 
 function draw() {
-  const lost = page !== null && !page.connected(), patient = page?.patient ?? lastPatient;
+  const lost = page !== null && !page.connected(),
+    patient = page?.patient ?? lastPatient;
   const names = Object.keys(VIEWS).filter(name => (name === 'patients' ? !identity?.patient : patient));
+  const silentS = lost && (Date.now() - page.heardMs) / 1000;
   document.title = [title(), 'choki-loop'].filter(Boolean).join(' · ');
   document.body.classList.toggle('lost', lost);
-  show(part('who'), identity && patient && h('span.chip', { title: 'Patient' }, icon('patients'), h('span', patient)));
-  show(part('views'), identity && names.map(name => h('a',
-    { href: address(name, name === 'patients' ? null : patient), 'aria-current': name === viewName && 'page' }, icon(name), format.capital(name))));
-  show(part('tools'),
-    segments('Glucose unit', ['mg/dL', 'mmol/L'].map(unit => [unit, unit]), preferences.unit, unit => prefer('unit', unit)),
-    iconButton(isDark() ? 'light' : 'dark', isDark() ? 'Light theme' : 'Dark theme', toggleTheme, { 'data-key': 'theme' }),
-    identity && iconButton('leave', 'Sign out', signOut));
-  show(part('connection'), lost && h('p.banner.urgent', icon('warning'), h('span', h('b', 'No connection. '),
-    page.fault?.status ? `${page.fault.message}. ` : '',
-    `Nothing here is live: the last update came ${format.ago((Date.now() - page.heardMs) / 1000)}. Check the sensor and the pump themselves.`)));
+  show(
+    part('who'),
+    identity && patient && h('span.chip', { title: 'Patient' }, icon('patients'), h('span', patient)),
+  );
+  show(
+    part('views'),
+    identity &&
+      names.map(name =>
+        h(
+          'a',
+          {
+            href: address(name, name === 'patients' ? null : patient),
+            'aria-current': name === viewName && 'page',
+          },
+          icon(name),
+          format.capital(name),
+        ),
+      ),
+  );
+  show(
+    part('tools'),
+    segments(
+      'Glucose unit',
+      ['mg/dL', 'mmol/L'].map(unit => [unit, unit]),
+      preferences.unit,
+      unit => prefer('unit', unit),
+    ),
+    iconButton(isDark() ? 'light' : 'dark', isDark() ? 'Light theme' : 'Dark theme', toggleTheme, {
+      'data-key': 'theme',
+    }),
+    identity && iconButton('leave', 'Sign out', signOut),
+  );
+  show(
+    part('connection'),
+    lost &&
+      h(
+        'p.banner.urgent',
+        icon('warning'),
+        h(
+          'span',
+          h('b', 'No connection. '),
+          page.fault?.status ? `${page.fault.message}. ` : '',
+          'Nothing here is live. ',
+          silentS >= 60 && `The last update came ${format.ago(silentS)}. `,
+          'Check the sensor and the pump themselves.',
+        ),
+      ),
+  );
   show(part('alerts'), page?.status && alertBanners(page.status.alerts));
   page?.draw();
 }

@@ -6,37 +6,89 @@ import { doseCard, glucoseCard, sensorState } from './glance.js';
 import { timelineCard } from './timeline.js';
 
 export function nowView(page) {
-  let timeline = null, loaded = null;
-  const card = timelineCard(page), glucose = h('.slot'), dose = h('.slot'), onBoard = h('dl.card.on-board'), entries = h('div');
-  const actions = h('.actions',
-    Object.entries(KINDS).map(([kind, { label, log }]) => page.may(log) && button([icon(kind), label], () => logEntry(page, kind))),
-    page.may('overrides') && button([icon('exercise'), 'Exercise'], () => startOverride(page)));
+  let timeline = null,
+    loaded = null;
+  const card = timelineCard(page),
+    glucose = h('.slot'),
+    dose = h('.slot'),
+    onBoard = h('dl.card.on-board'),
+    entries = h('div');
+  const setAside = h('div');
+  const actions = h(
+    '.actions',
+    Object.entries(KINDS).map(
+      ([kind, { label, log }]) => page.may(log) && button([icon(kind), label], () => logEntry(page, kind)),
+    ),
+    page.may('overrides') && button([icon('exercise'), 'Exercise'], () => startOverride(page)),
+  );
 
   async function load(forced) {
-    const asked = card.asked(), { command, reading_time: readAt, now } = page.status;
+    const asked = card.asked(),
+      { command, reading_time: readAt, now } = page.status;
     const state = JSON.stringify([asked, command.id, readAt, Math.floor(format.seconds(now) / 60)]);
     if (state === loaded && !forced) return;
     const live = asked.until === null;
-    const [fetched, forecast] = await Promise.all([page.get('dashboard/timeline', asked), live ? page.get('forecast') : null]);
+    const [fetched, forecast, unused] = await Promise.all([
+      page.get('dashboard/timeline', asked),
+      live ? page.get('forecast') : null,
+      page.get('api/v1/set-aside', { count: 3 }),
+    ]);
     [timeline, loaded] = [{ ...fetched, live }, state];
     page.therapy.timezone = timeline.timezone;
     card.set(timeline, forecast);
     show(entries, entryList(page, timeline.entries, timeline.end_s));
+    show(
+      setAside,
+      setAsideList(
+        unused.filter(row => format.seconds(row.received_at) > page.nowS() - 86400),
+        timeline.timezone,
+      ),
+    );
   }
 
   function draw() {
     const { insulin_on_board_u: insulin, carbs_on_board_g: carbs } = page.status;
     show(glucose, glucoseCard(sensorState(page.status, page.nowS(), page.connected())));
     show(dose, doseCard(page));
-    show(onBoard,
+    show(
+      onBoard,
       tile('Insulin on board', insulin === null ? '–' : format.amount(insulin, 2).replace('-', '−'), 'U'),
       tile('Carbs on board', format.amount(carbs, 0), 'g'),
-      tile('In range, 24 h', timeline?.live && timeline.in_range !== null ? timeline.in_range.toFixed(0) : '–', '%'));
+      tile(
+        'In range, 24 h',
+        timeline?.live && timeline.in_range !== null ? timeline.in_range.toFixed(0) : '–',
+        '%',
+      ),
+    );
   }
 
   return {
-    element: h('.now', glucose, dose, onBoard, card.element,
-      h('.side', actions, h('section.card.log', h('h2', 'Meals and boluses'), entries))),
-    load, draw, restyle: card.restyle, close: card.close,
+    element: h(
+      '.now',
+      glucose,
+      dose,
+      onBoard,
+      card.element,
+      h('.side', actions, h('section.card.log', h('h2', 'Meals and boluses'), setAside, entries)),
+    ),
+    load,
+    draw,
+    restyle: card.restyle,
+    close: card.close,
   };
+}
+
+/** A Nightscout upload that could not be read may have been a bolus, so its absence is not left unsaid. */
+function setAsideList(rows, zone) {
+  return (
+    rows.length > 0 &&
+    h(
+      '.set-aside',
+      h('b', icon('warning'), ' Some uploaded rows were not used'),
+      h(
+        'ul',
+        rows.map(row => h('li', `${format.clock(format.seconds(row.received_at), zone)} ${row.problem}`)),
+      ),
+    )
+  );
 }

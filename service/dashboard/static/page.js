@@ -2,7 +2,8 @@
 import { request } from './api.js';
 import * as format from './format.js';
 
-const POLL_S = 5, SIMULATED_POLL_S = 1;
+const POLL_S = 5,
+  SIMULATED_POLL_S = 1;
 // With no word for this long past a poll, as after a computer's sleep, what is shown is not called live.
 const SILENCE_S = 15;
 
@@ -31,7 +32,8 @@ export class Page {
   connected = () => !this.fault && Date.now() - this.heardMs < 1000 * (this.#pollS + SILENCE_S);
 
   /** The service's time, run on by this computer's clock, which may itself be set wrong. */
-  nowS = () => format.seconds(this.status.now) + (this.simulated ? 0 : Math.max(Date.now() - this.heardMs, 0) / 1000);
+  nowS = () =>
+    format.seconds(this.status.now) + (this.simulated ? 0 : Math.max(Date.now() - this.heardMs, 0) / 1000);
 
   async send(method, path, body, patienceS) {
     try {

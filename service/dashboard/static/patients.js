@@ -9,9 +9,16 @@ import { address } from './page.js';
 const MAX_LISTED = 200;
 
 export function patientsView(page) {
-  let patients = null, loadedMs = 0;
-  const count = h('p.muted'), list = h('div');
-  const search = h('input', { type: 'search', placeholder: 'Find a patient', 'aria-label': 'Find a patient', oninput: draw });
+  let patients = null,
+    loadedMs = 0;
+  const count = h('p.muted'),
+    list = h('div');
+  const search = h('input', {
+    type: 'search',
+    placeholder: 'Find a patient',
+    'aria-label': 'Find a patient',
+    oninput: draw,
+  });
 
   async function load() {
     patients = await request('GET', 'patients', { patienceS: 30 });
@@ -20,31 +27,64 @@ export function patientsView(page) {
 
   function row(status) {
     const nowS = format.seconds(status.now) + (page.simulated ? 0 : (Date.now() - loadedMs) / 1000);
-    const sensor = sensorState(status, nowS, page.connected()), [alert, ...others] = status.alerts;
+    const sensor = sensorState(status, nowS, page.connected()),
+      [alert, ...others] = status.alerts;
     const level = status.alerts.some(isUrgent) ? '.urgent' : '.caution';
-    return h('li', h(`a.patient${alert ? level : ''}`, { href: address('now', status.id), 'data-key': status.id },
-      h('b.name', status.id),
-      h(`span.value.${sensor.name}`, h(sensor.name === 'stale' && sensor.age ? 's' : 'b', sensor.value), arrows(sensor.trend),
-        h('small', [sensor.label, sensor.age].filter(Boolean).join(' · '))),
-      h('span.mode', status.command ? modeChip(status.command.mode) : h('span.chip', 'No therapy')),
-      alert ? h('span.note', icon('warning'), h('span', isUrgent(alert) && h('b', 'Urgent: '), format.sentence(alert.message),
-        others.length > 0 && h('small', `and ${others.length} more`))) : h('span.note.muted', 'No alerts')));
+    return h(
+      'li',
+      h(
+        `a.patient${alert ? level : ''}`,
+        { href: address('now', status.id), 'data-key': status.id },
+        h('b.name', status.id),
+        h(
+          `span.value.${sensor.name}`,
+          h(sensor.name === 'stale' && sensor.age ? 's' : 'b', sensor.value),
+          arrows(sensor.trend),
+          h('small', [sensor.label, sensor.age].filter(Boolean).join(' · ')),
+        ),
+        h('span.mode', status.command ? modeChip(status.command.mode) : h('span.chip', 'No therapy')),
+        alert
+          ? h(
+              'span.note',
+              icon('warning'),
+              h(
+                'span',
+                isUrgent(alert) && h('b', 'Urgent: '),
+                format.sentence(alert.message),
+                others.length > 0 && h('small', `and ${others.length} more`),
+              ),
+            )
+          : h('span.note.muted', 'No alerts'),
+      ),
+    );
   }
 
   function draw() {
     if (!patients) return;
     const found = patients.filter(({ id }) => id.toLowerCase().includes(search.value.trim().toLowerCase()));
     const needy = patients.filter(({ alerts }) => alerts.length).length;
-    show(count, `${needy} of ${patients.length} ${needy === 1 ? 'needs' : 'need'} attention. Glucose is in ${format.unit()}.`,
-      found.length > MAX_LISTED && ` The first ${MAX_LISTED} are listed; search for the others.`);
-    show(list, found.length ? h('ul.patients', found.slice(0, MAX_LISTED).map(row))
-      : empty('Nobody here', patients.length ? 'No patient has that in their id.' : 'No patient has been set up.'));
+    show(
+      count,
+      `${needy} of ${patients.length} ${needy === 1 ? 'needs' : 'need'} attention. Glucose is in ${format.unit()}.`,
+      found.length > MAX_LISTED && ` The first ${MAX_LISTED} are listed; search for the others.`,
+    );
+    show(
+      list,
+      found.length
+        ? h('ul.patients', found.slice(0, MAX_LISTED).map(row))
+        : empty(
+            'Nobody here',
+            patients.length ? 'No patient has that in their id.' : 'No patient has been set up.',
+          ),
+    );
   }
 
   function add() {
     const id = h('input', { name: 'id', required: true, autocomplete: 'off' });
     dialog({
-      title: 'Add a patient', confirm: 'Set up therapy', body: field('Id', id, '', 'Their sensor and pump will use it too.'),
+      title: 'Add a patient',
+      confirm: 'Set up therapy',
+      body: field('Id', id, '', 'Their sensor and pump will use it too.'),
       async act() {
         const patient = id.value.trim();
         const taken = await request('GET', 'therapy', { query: { patient } }).catch(refusal => {
@@ -56,7 +96,10 @@ export function patientsView(page) {
     });
   }
 
-  const head = h('header.heading', h('div', h('h1', 'Patients'), count),
-    h('.row', search, page.may('therapy') && button([icon('plus'), 'Add'], add)));
+  const head = h(
+    'header.heading',
+    h('div', h('h1', 'Patients'), count),
+    h('.row', search, page.may('therapy') && button([icon('plus'), 'Add'], add)),
+  );
   return { element: h('div', head, list), load, draw, pollS: page.simulated ? 2 : 15 };
 }

@@ -11,8 +11,12 @@ function stored() {
   }
 }
 
-export const preferences = Object.fromEntries(Object.entries(ALLOWED).map(
-  ([name, values]) => [name, values.includes(stored()[name]) ? stored()[name] : values[0]]));
+export const preferences = Object.fromEntries(
+  Object.entries(ALLOWED).map(([name, values]) => [
+    name,
+    values.includes(stored()[name]) ? stored()[name] : values[0],
+  ]),
+);
 
 export const isDark = () => (preferences.theme ? preferences.theme === 'dark' : systemDark.matches);
 
@@ -25,7 +29,9 @@ export function prefer(name, value) {
   preferences[name] = value;
   try {
     localStorage.setItem('choki', JSON.stringify(preferences));
-  } catch { /* where storage is blocked, the choice lasts for this visit */ }
+  } catch {
+    /* where storage is blocked, the choice lasts for this visit */
+  }
   announce();
 }
 

@@ -6,7 +6,12 @@ import { field, problem } from './forms.js';
 export const signIn = token => request('POST', 'session', { body: { token } });
 
 export function signInForm(message, done) {
-  const token = h('input', { type: 'password', name: 'token', required: true, autocomplete: 'current-password' });
+  const token = h('input', {
+    type: 'password',
+    name: 'token',
+    required: true,
+    autocomplete: 'current-password',
+  });
   const error = h('div', { role: 'alert' }, message && problem(message));
   async function onsubmit(event) {
     event.preventDefault();
@@ -17,7 +22,17 @@ export function signInForm(message, done) {
       show(error, problem(refusal.status === 401 ? 'That token is not known.' : refusal.message));
     }
   }
-  return h('form.card.sign-in', { onsubmit }, h('h1', 'Sign in'),
-    field('Token', token, '', ['The service says where its admin token is when it starts. ', h('code', 'choki token'), ' makes others.']),
-    error, h('button.primary', 'Sign in'));
+  return h(
+    'form.card.sign-in',
+    { onsubmit },
+    h('h1', 'Sign in'),
+    h('input', { hidden: true, autocomplete: 'username', value: 'token' }), // a password manager needs one
+    field('Token', token, '', [
+      'The service says where its admin token is when it starts. ',
+      h('code', 'choki token'),
+      ' makes others.',
+    ]),
+    error,
+    h('button.primary', 'Sign in'),
+  );
 }

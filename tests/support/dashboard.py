@@ -1,0 +1,28 @@
+"""One patient of a test service, for the dashboard to show."""
+
+from tests.support.service import THERAPY, at, stamp
+
+
+class Person:
+    def __init__(self, client, name):
+        self.client, self.name = client, name
+
+    def __str__(self):
+        return self.name
+
+    def send(self, method, path, body=None, minute=0):
+        response = self.client.request(
+            method, path, params={"patient": self.name}, json=body, headers=at(minute)
+        )
+        assert response.is_success, response.text
+        return response
+
+    def get(self, path, **query):
+        return self.client.get(path, params={"patient": self.name, **query}).json()
+
+    def set_up(self, minute=-180, **changes):
+        self.send("PUT", "/therapy", THERAPY | changes, minute)
+
+    def read(self, minutes, glucose_at):
+        readings = [{"time": stamp(minute), "glucose": glucose_at(minute)} for minute in minutes]
+        return self.send("POST", "/cgm-reading", readings, max(minutes)).json()
