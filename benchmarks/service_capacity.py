@@ -27,6 +27,7 @@ from tests.support.postgres import postgres_server
 from tests.support.service import Server
 
 CONNECTIONS = 8
+_COLUMNS = "round, s | worker's CPU a patient, ms | p50 ms | p99 ms | worst ms | patients a core"
 
 
 def populate(store: Store, count: int) -> list[str]:
@@ -86,18 +87,15 @@ def main() -> None:
             for thread in process.threads():
                 os.sched_setaffinity(thread.id, {min(os.sched_getaffinity(0))})
 
-        print(
-            f"| {len(names):,} patients | round, s | worker's CPU a patient, ms | p50 ms | p99 ms | worst ms | patients a core |"
-        )
+        print(f"| {len(names):,} patients | {_COLUMNS} |")
         print("|---|---|---|---|---|---|---|")
         for step, label in enumerate(("after a restart", "steady")):
             cpu_s, started = cpu_seconds(process), time.perf_counter()
             seconds = one_round(server.port, token, names, NOW_S + step * STEP_S)
             took_s, cpu_s = time.perf_counter() - started, cpu_seconds(process) - cpu_s
             cells = [took_s, 1000 * cpu_s / len(names), *1000 * np.percentile(seconds, (50, 99, 100))]
-            print(
-                f"| {label} | {' | '.join(f'{cell:.1f}' for cell in cells)} | {len(names) * STEP_S / took_s:,.0f} |"
-            )
+            held = len(names) * STEP_S / took_s
+            print(f"| {label} | {' | '.join(f'{cell:.1f}' for cell in cells)} | {held:,.0f} |")
 
         client = Client(server.port, token)
         listing_s = [client.ask("GET", "/patients", NOW_S + STEP_S)[0] for _ in range(2)]
@@ -107,9 +105,8 @@ def main() -> None:
         print(
             f"\nResident: {worker_mb:.0f} MB for the worker and {learner_mb:.0f} MB for its learning process."
         )
-        print(
-            f"A learning run takes {learning_s:.2f} s. GET /patients takes {listing_s[0]:.2f} s, then {listing_s[1]:.2f} s."
-        )
+        print(f"A learning run takes {learning_s:.2f} s.")
+        print(f"GET /patients takes {listing_s[0]:.2f} s, and {listing_s[1]:.2f} s when asked again.")
 
 
 if __name__ == "__main__":

@@ -130,13 +130,11 @@ def main() -> None:
                 + " | ".join(f"{x:.2f}" for x in (*1000 * both, *both / yardstick))
                 + " |"
             )
+    growth = np.median(quiet[YEAR]) / np.median(quiet[WEEKS])
     print("\n| | measured | target |\n|---|---|---|")
-    print(
-        f"| a year against two weeks, p50 | {np.median(quiet[YEAR]) / np.median(quiet[WEEKS]):.2f} × | 1.2 × |"
-    )
-    print(
-        f"| warm restart against importing JAX and FastAPI | {start_s / import_s:.2f} × ({start_s:.2f} s, {import_s:.2f} s) | 3 × |"
-    )
+    print(f"| a year against two weeks, p50 | {growth:.2f} × | 1.2 × |")
+    print(f"| importing JAX and FastAPI | {import_s:.2f} s | |")
+    print(f"| a warm restart, {start_s:.2f} s, against that | {start_s / import_s:.2f} × | 3 × |")
     print(f"| a learning run on four weeks, median of {len(runs)} | {np.median(runs):.2f} s | |")
 
 

@@ -1,6 +1,7 @@
 """The HTTP application, put together."""
 
 from collections.abc import AsyncIterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from importlib.metadata import version
 
@@ -21,6 +22,9 @@ from service.routes import command, model, operations, patients, records, sessio
 from service.settings import Settings
 from service.store.store import Store
 
+# Half of the database connections, so that the rest are free for reading.
+WRITER_THREADS = 8
+
 
 def create_app(settings: Settings | None = None) -> FastAPI:
     """Opens and migrates the database. Compiling begins when the application starts."""
@@ -37,8 +41,12 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         openapi_url=None,  # served by `operations`; FastAPI's own pages load scripts from other hosts
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.service = Service(settings, store, loop, Learner(loop), Tokens(store, token), Guesses())
+    writers = ThreadPoolExecutor(WRITER_THREADS, "writer")
+    app.state.service = Service(
+        settings, store, loop, Learner(loop), Tokens(store, token), Guesses(), writers
+    )
     app.state.controllers = sorted({*settings.warm_up, *store.controllers()})
+    app.state.glances = {}
     app.openapi = lambda: openapi.document(app)  # type: ignore[method-assign]
     app.add_middleware(Observe, metrics=loop.metrics)
     problems.install(app)
@@ -61,5 +69,6 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     finally:
         nightly.stop()
         service.learner.close()
+        service.writers.shutdown(cancel_futures=True)
         service.loop.solver.close()
         service.store.close()

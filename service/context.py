@@ -1,12 +1,13 @@
 """What every route starts from: the service's parts, the caller, the patient and the time."""
 
+import asyncio
 from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from fastapi import Depends, Request
-from starlette.concurrency import run_in_threadpool
 
 from controller_core.errors import InvalidInput
 from service.access.guesses import Guesses
@@ -31,6 +32,8 @@ class Service(NamedTuple):
     learner: Learner
     tokens: Tokens
     guesses: Guesses
+    # Records wait for a locked database on threads of their own, so that the pump's reads still get one.
+    writers: ThreadPoolExecutor
 
 
 class Call(NamedTuple):
@@ -73,7 +76,7 @@ async def caller_of(request: Request) -> Caller:
     if header is None and COOKIE in request.cookies:
         if request.method not in ("GET", "HEAD"):
             require_same_origin(request)
-        if caller := await run_in_threadpool(service.tokens.by_session, request.cookies[COOKIE]):
+        if caller := await asyncio.to_thread(service.tokens.by_session, request.cookies[COOKIE]):
             return caller
         raise Unauthorised("Cookie", "the session has ended; sign in again")
     scheme, _, token = (header or "").partition(" ")
@@ -84,7 +87,7 @@ async def caller_of(request: Request) -> Caller:
 
 async def holder_of(request: Request, token: str, field: str) -> Caller:
     service = service_of(request)
-    caller = service.tokens.admin(digest_of(token)) or await run_in_threadpool(service.tokens.by_token, token)
+    caller = service.tokens.admin(digest_of(token)) or await asyncio.to_thread(service.tokens.by_token, token)
     if caller is None:
         raise service.guesses.refusal(address_of(request), token, field)
     return caller

@@ -14,6 +14,7 @@ from sqlalchemy import Row, bindparam, delete, insert, select, update
 
 from service.access.roles import Caller, Role
 from service.errors import NotFound
+from service.store.prepared import Prepared
 from service.store.record import check_id
 from service.store.store import Store
 from service.store.tables import sessions, tokens
@@ -21,8 +22,10 @@ from service.store.tables import sessions, tokens
 SESSION_S = 30 * 86400
 
 _c = tokens.c
-_BY_DIGEST = select(_c.id, _c.name, _c.role, _c.patient, _c.digest).where(
-    (_c.digest == bindparam("wanted")) | (_c.long_digest == bindparam("wanted")), _c.revoked_s.is_(None)
+_BY_DIGEST = Prepared(
+    select(_c.id, _c.name, _c.role, _c.patient, _c.digest).where(
+        (_c.digest == bindparam("wanted")) | (_c.long_digest == bindparam("wanted")), _c.revoked_s.is_(None)
+    )
 )
 
 
@@ -110,7 +113,7 @@ class Tokens:
         if caller := self.admin(digest):
             return caller
         with self._store.connect() as connection:
-            row = connection.execute(_BY_DIGEST, {"wanted": digest}).first()
+            row = _BY_DIGEST.run(connection, {"wanted": digest}).first()
         return (
             None if row is None else Caller(f"{row.name} ({row.id})", Role(row.role), row.patient, row.digest)
         )

@@ -1,8 +1,9 @@
 """Patients at a glance."""
 
+import time
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from typing_extensions import TypedDict
 
 from controller_core.safety import sensor
@@ -19,6 +20,9 @@ from service.times import format_time
 
 router = APIRouter(tags=["patients"])
 
+# An entry takes about a millisecond, and each open dashboard asks for the whole list again and again.
+SHORT_LIST = 50
+KEEP_S = 60.0
 # Most urgent first. Any other alert comes after these.
 _URGENCY = ("low", "predicted_low", "storage", "suspected_blockage", "lasting_high")
 
@@ -46,11 +50,29 @@ def get_status(call: Annotated[Call, needs(Right.READ)]) -> Response:
 
 
 @router.get("/patients", openapi_extra=documented(list[Glance]))
-def get_patients(call: Annotated[Call, needs(Right.READ)]) -> Response:
-    """Every patient that the token reaches. Those who need attention come first."""
+def get_patients(request: Request, call: Annotated[Call, needs(Right.READ)]) -> Response:
+    """Every patient that the token reaches. Those who need attention come first.
+
+    In a list of over 50, the entry of a patient with no new record may be a minute old, as its `now` shows.
+    """
     store, loop = call.service.store, call.service.loop
-    patients = [patient for patient in store.patients() if call.caller.patient in (None, patient)]
-    glances = [_glance(loop.view(patient, call.simulated_s), store.fault) for patient in patients]
+    revisions = {
+        id_: at for id_, at in sorted(store.revisions().items()) if call.caller.patient in (None, id_)
+    }
+    kept: dict[str, tuple[object, float, dict[str, Any]]] = request.app.state.glances
+    glances = []
+    for patient, revision in revisions.items():
+        basis = (revision, call.simulated_s, store.fault)
+        old = kept.get(patient)
+        if (
+            len(revisions) <= SHORT_LIST
+            or old is None
+            or old[0] != basis
+            or time.monotonic() - old[1] > KEEP_S
+        ):
+            glance = _glance(loop.view(patient, call.simulated_s), store.fault)
+            old = kept[patient] = (basis, time.monotonic(), glance)
+        glances.append(old[2])
     return answer(sorted(glances, key=_urgency))
 
 

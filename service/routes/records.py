@@ -1,9 +1,9 @@
 """Readings, meals, boluses and deliveries."""
 
+import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Request, Response
-from starlette.concurrency import run_in_threadpool
 
 from service.access.roles import Right
 from service.context import Call, admission, needs
@@ -55,7 +55,8 @@ def delete_bolus(id: str, call: Annotated[Call, needs(Right.DELETE_BOLUSES)]) ->
 
 
 async def _post(call: Call, request: Request, schema: type[schemas.RecordBody]) -> Response:
-    return await run_in_threadpool(_store, call, await bodies.read_body(request), schema)
+    body, running = await bodies.read_body(request), asyncio.get_running_loop()
+    return await running.run_in_executor(call.service.writers, _store, call, body, schema)
 
 
 def _store(call: Call, body: bytes, schema: type[schemas.RecordBody]) -> Response:

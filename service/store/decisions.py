@@ -9,6 +9,7 @@ import numpy as np
 from sqlalchemy import Connection, Row, bindparam, insert, select, update
 
 from controller_core.decision import Command, Decision, Forecast, Mode, Proposal, Reason, SolveStatus
+from service.store.prepared import Prepared
 from service.store.tables import decisions, known
 
 # A forecast is kept to be looked at: 16 bits a value, in tenths of mg/dL and 0.002 U/h.
@@ -17,7 +18,7 @@ _FORECAST_HEAD = struct.Struct("<Bd")
 _FORECAST_SCALES = np.array([[10.0], [10.0], [10.0], [500.0]])
 
 _c = decisions.c
-_INSERT = insert(decisions)
+_INSERT = Prepared(insert(decisions))
 _NEWEST = select(decisions).where(known(decisions)).order_by(_c.added.desc()).limit(1)
 _SUPERSEDE = (
     update(decisions)
@@ -86,7 +87,7 @@ def save(connection: Connection, patient: str, stored: Stored, supersedes: bool)
         connection.execute(_SUPERSEDE, {"who": patient, "at_s": stored.time_s, "revision": stored.revision})
     columns = stored._asdict()
     columns.update(patient=patient, added=columns.pop("revision"))
-    connection.execute(_INSERT, columns)
+    _INSERT.run(connection, columns)
 
 
 def newest(connection: Connection, patient: str, revision: int) -> Stored | None:

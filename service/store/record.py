@@ -37,11 +37,10 @@ class Record(NamedTuple):
     id: str = ""
 
     def identified(self) -> "Record":
-        if self.id:
-            return self
-        numbers = [None if value is None else float(value) + 0.0 for value in self[1:4]]
-        digest = blake2b(repr((*numbers, self.detail)).encode(), digest_size=6).hexdigest()
-        return self._replace(id=f"{int(self.time_s):x}-{digest}")
+        """With an id, and with plain floats. The id's recipe is part of the stored format."""
+        content = (*(None if value is None else float(value) + 0.0 for value in self[1:4]), self.detail)
+        id_ = self.id or f"{int(self.time_s):x}-{blake2b(repr(content).encode(), digest_size=6).hexdigest()}"
+        return Record._make((self.kind, *content, id_))
 
 
 def check(record: Record, now_s: float | None = None) -> None:

@@ -17,6 +17,7 @@ from service.errors import NotFound, Unavailable
 from service.settings import read_settings
 from service.store import database, decisions
 from service.store.history import Reader
+from service.store.prepared import Prepared
 from service.store.record import Record, check_id
 from service.store.tables import patients, sessions
 from service.store.write import Added, Write
@@ -26,10 +27,11 @@ from service.times import EARLIEST_S, LATEST_S
 _PROBE_BYTES = 256 * 2**10
 
 _c = patients.c
-_ROW = select(patients).where(_c.id == bindparam("who"))
-_LOCK = update(patients).where(_c.id == bindparam("who")).values(revision=_c.revision + 1).returning(patients)
+_ROW = Prepared(select(patients).where(_c.id == bindparam("who")))
+_NEXT = update(patients).where(_c.id == bindparam("who")).values(revision=_c.revision + 1).returning(patients)
 _at_s = bindparam("at_s", type_=Double)
-_LOCK_AT = _LOCK.values(simulated_s=case((_c.simulated_s > _at_s, _c.simulated_s), else_=_at_s))
+_LOCK = Prepared(_NEXT)
+_LOCK_AT = Prepared(_NEXT.values(simulated_s=case((_c.simulated_s > _at_s, _c.simulated_s), else_=_at_s)))
 
 
 class Store:
@@ -103,9 +105,9 @@ class Store:
                 first = {"id": check_id("patient", patient), "revision": 0, "outdated": False}
                 connection.execute(dialect.insert(patients).values(first).on_conflict_do_nothing())
             if simulated_s is None:
-                row = connection.execute(_LOCK, {"who": patient}).first()
+                row = _LOCK.run(connection, {"who": patient}).first()
             else:
-                row = connection.execute(_LOCK_AT, {"who": patient, "at_s": simulated_s}).first()
+                row = _LOCK_AT.run(connection, {"who": patient, "at_s": simulated_s}).first()
             if row is None:
                 raise unknown_patient(patient)
             yield Write(connection, row)
@@ -141,8 +143,11 @@ class Store:
             return set(connection.scalars(select(_c.controller).where(_c.controller.is_not(None)).distinct()))
 
     def patients(self) -> list[str]:
+        return sorted(self.revisions())
+
+    def revisions(self) -> dict[str, int]:
         with self.connect() as connection:
-            return sorted(connection.scalars(select(_c.id)))
+            return {row.id: row.revision for row in connection.execute(select(_c.id, _c.revision))}
 
     def history(
         self, patient: str, start_s: float = EARLIEST_S, end_s: float = LATEST_S
@@ -164,7 +169,7 @@ class Store:
 
 
 def patient_row(connection: Connection, patient: str) -> Row[Any]:
-    row = connection.execute(_ROW, {"who": patient}).first()
+    row = _ROW.run(connection, {"who": patient}).first()
     if row is None:
         raise unknown_patient(patient)
     return row

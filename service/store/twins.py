@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, bindparam, select
 
+from service.store.prepared import Prepared
 from service.store.record import Record
 from service.store.tables import records
 
@@ -13,7 +14,7 @@ from service.store.tables import records
 TOLERANCES = {"reading": (59.999, 1.0), "meal": (60.0, 0.5), "bolus": (60.0, 0.0051)}
 
 _c = records.c
-_NEARBY = (
+_NEARBY = Prepared(
     select(_c.time_s, _c.amount, _c.id, _c.source, _c.twin_of)
     .where(_c.patient == bindparam("who"), _c.kind == bindparam("kind"), _c.removed.is_(None))
     .where(_c.time_s.between(bindparam("start_s"), bindparam("end_s")))
@@ -31,7 +32,7 @@ def find_twins(connection: Connection, patient: str, new: Sequence[Record], sour
     within_s, within_amount = TOLERANCES[new[0].kind]
     times_s = [record.time_s for record in new]
     span = {"start_s": min(times_s) - 2 * within_s, "end_s": max(times_s) + 2 * within_s}
-    rows = connection.execute(_NEARBY, {"who": patient, "kind": new[0].kind, **span}).all()
+    rows = _NEARBY.run(connection, {"who": patient, "kind": new[0].kind, **span}).all()
     taken = {row.twin_of for row in rows if row.source == source}
     others = [row for row in rows if row.source != source and row.twin_of is None]
     others_s = [row.time_s for row in others]

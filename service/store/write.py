@@ -9,6 +9,7 @@ from sqlalchemy import ColumnElement, Connection, Row, bindparam, delete, insert
 from controller_core.therapy import Therapy
 from service.errors import Conflict, NotFound
 from service.store import models
+from service.store.prepared import Prepared
 from service.store.record import Kind, Record, check
 from service.store.tables import model_uses, patients, records, therapies
 from service.store.twins import find_twins
@@ -20,9 +21,9 @@ _c = records.c
 _VERSIONS = select(*(_c[name] for name in (*Record._fields, *_BOOKKEEPING))).where(
     _c.patient == bindparam("who"), _c.kind == bindparam("kind")
 )
-_VERSIONS_OF_ONE = _VERSIONS.where(_c.id == bindparam("id"))
+_VERSIONS_OF_ONE = Prepared(_VERSIONS.where(_c.id == bindparam("id")))
 _VERSIONS_OF_MANY = _VERSIONS.where(_c.id.in_(bindparam("ids", expanding=True)))
-_INSERT = insert(records)
+_INSERT = Prepared(insert(records))
 
 
 class Added(NamedTuple):
@@ -108,7 +109,7 @@ class Write:
         for first in range(0, len(new), _ROWS_PER_INSERT):
             some = new[first : first + _ROWS_PER_INSERT]
             rows = [{**record._asdict(), **common, "twin_of": twins.get(record.id)} for record in some]
-            self.connection.execute(_INSERT, rows)
+            _INSERT.run(self.connection, *rows)
 
     def set_therapy(self, therapy: Therapy, author: str, start_s: float, changed_s: float) -> None:
         version = {"start_s": start_s, "changed_s": changed_s, "author": author}
@@ -139,7 +140,7 @@ class Write:
         whose = {"who": self.patient, "kind": kind}
         rows: list[Row[Any]] = []
         if len(ids) == 1:
-            rows += self.connection.execute(_VERSIONS_OF_ONE, {**whose, "id": ids[0]})
+            rows += _VERSIONS_OF_ONE.run(self.connection, {**whose, "id": ids[0]})
         else:
             for first in range(0, len(ids), _IDS_PER_QUERY):
                 some = ids[first : first + _IDS_PER_QUERY]

@@ -44,7 +44,9 @@ def test_alerts_open_and_close(api):
     assert codes(fetch(api, "/alerts"))[0] == "low"
 
 
-def test_patients_who_need_attention_come_first(tmp_path):
+@pytest.mark.parametrize("short_list", [0, 50])
+def test_patients_who_need_attention_come_first(tmp_path, monkeypatch, short_list):
+    monkeypatch.setattr("service.routes.patients.SHORT_LIST", short_list)
     with in_process(tmp_path) as api:
         for name, minute, glucose in (("a-fine", 10, 150), ("b-stale", 40, 150), ("c-low", 10, 55)):
             api.params = {"patient": name}
@@ -60,6 +62,8 @@ def test_patients_who_need_attention_come_first(tmp_path):
         _, token = api.app.state.service.tokens.create(Role.VIEWER, "a-fine")
         own = api.get("/patients", headers={"Authorization": f"Bearer {token}"}).json()
         assert [(item["id"], item["glucose_mg_dl"]) for item in own] == [("a-fine", 150)]
+        api.post("/cgm-reading", params={"patient": "a-fine"}, json=reading(15, 50), headers=at(15))
+        assert fetch(api, "/patients")[-1]["id"] == "b-stale"
 
 
 def test_metrics_count_decisions_and_name_no_patient(api):
