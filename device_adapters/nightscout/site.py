@@ -82,7 +82,7 @@ class Site:
             ("date", int(1000 * start_s)) if collection == "entries" else ("created_at", iso(start_s))
         )
         seen: set[str] = set()
-        count, until = PAGE, {}
+        count, until = PAGE, dict[str, Any]()
         while True:
             page = self.documents(collection, {"count": count, f"find[{field}][$gte]": start, **until})
             fresh = {key: one for one in page if (key := digest(one.get("_id") or one)) not in seen}

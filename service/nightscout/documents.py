@@ -48,11 +48,11 @@ class Documents:
     def having(self, column: str, values: Collection[Any]) -> list[Stored]:
         """Deleted ones too."""
         statements = (self._select(_c[column].in_(some)) for some in _chunks(values))
-        return [Stored(*row) for statement in statements for row in self.connection.execute(statement)]
+        return [Stored._make(row) for statement in statements for row in self.connection.execute(statement)]
 
     def between(self, start_s: float, end_s: float) -> list[Stored]:
         statement = self._select(~_c.deleted, _c.time_s.between(start_s, end_s))
-        return [Stored(*row) for row in self.connection.execute(statement)]
+        return [Stored._make(row) for row in self.connection.execute(statement)]
 
     def newest(self, find: Find, count: int, start_s: float = -math.inf) -> list[Stored]:
         """Newest first. The database narrows by time and id; the rest of the filter runs here."""

@@ -22,7 +22,15 @@ SCHEDULED_U_PER_H = THERAPY["basal_u_per_h"]
 # Each start is a fork of one process that has only imported the code, which makes 200 of them affordable.
 _processes = multiprocessing.get_context("forkserver")
 _processes.set_forkserver_preload(
-    ["choki.app", "service.server", "alembic.command", "pytest", "uvloop", "httptools"]
+    [
+        "choki.app",
+        "service.server",
+        "alembic.command",
+        "controller_core.numerics",
+        "pytest",
+        "uvloop",
+        "httptools",
+    ]
 )
 _patients = itertools.count()
 
@@ -97,6 +105,8 @@ class Rig:
         return self.start()
 
     def __exit__(self, *_):
+        self.process.terminate()
+        self.process.join(15)
         self.kill()
         self.client.close()
 

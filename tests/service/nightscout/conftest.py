@@ -17,6 +17,7 @@ class Uploader:
         self.admin, self.patient, self.minute = admin, patient or f"person-{next(_names)}", 600
         self.token = admin.app.state.service.tokens.create(role, self.patient)[1]
         self.anonymous = TestClient(admin.app, follow_redirects=False)
+        self.anonymous.portal = admin.portal  # or each request starts an event loop
         if therapy:
             self.api("PUT", "/therapy", THERAPY | {"advisory": True}, minute=0)
 

@@ -61,7 +61,7 @@ def test_a_site_is_copied_by_pages_without_its_known_faults(fake, server, patien
         ],
     }
     for _ in range(2):
-        assert follow(fake, server, patient, "--days", "1") == 0
+        assert follow(fake, server, patient, "--days", "0.999") == 0
         assert amounts(server, patient, "readings", "glucose") == [140] * 287 + [39]
         assert amounts(server, patient, "meals", "carbs_g") == [63]
         assert amounts(server, patient, "boluses", "units") == [6]

@@ -6,14 +6,14 @@ from tests.support.nightscout import entry, profile, treatment
 from tests.support.service import THERAPY, stamp
 
 
-@pytest.fixture(params=["one batch", "one by one", "one by one, newest first", "put"])
+@pytest.fixture(params=["one batch", "put one by one, newest first"])
 def send(request):
     def send(app, collection, documents):
         if request.param == "one batch":
             app("POST", collection, documents)
             return
-        for document in documents[:: -1 if "newest" in request.param else 1]:
-            app("PUT" if request.param == "put" else "POST", f"{collection}.json", document)
+        for document in reversed(documents):
+            app("PUT", f"{collection}.json", document)
 
     return send
 

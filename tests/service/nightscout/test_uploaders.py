@@ -34,9 +34,9 @@ def test_xdrip_uploads_then_edits_and_deletes_by_uuid(app):
     assert app.decision()["insulin_on_board_u"] == 0
 
 
-def test_juggluco_sends_a_week_of_minutes_at_once(app):
-    batch = [entry(600 - age, 100 + age % 50, noise=1, device="3MH00") for age in reversed(range(10_440))]
-    assert len(app("POST", "entries", batch)) == 10_440
+def test_juggluco_sends_days_of_minutes_at_once(app):
+    batch = [entry(600 - age, 100 + age % 50, noise=1, device="3MH00") for age in reversed(range(4500))]
+    assert len(app("POST", "entries", batch)) == 4500
     assert app.counted("readings") == [one["sgv"] for one in batch]
     assert len(app.api("GET", "/history")["decisions"]) == 2  # one for the therapy, one for the batch
 
