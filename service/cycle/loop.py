@@ -6,8 +6,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from controller_core import limits
-from controller_core.decide import conclude, propose_many
-from controller_core.decision import Case, Model
+from controller_core.decide import conclude
 from controller_core.safety.sensor import STALE_S
 from controller_core.therapy import Therapy
 from service.cycle import window
@@ -19,6 +18,7 @@ from service.errors import Unavailable
 from service.metrics import Metrics
 from service.settings import Settings
 from service.store import decisions
+from service.store.models import InUse
 from service.store.record import Record
 from service.store.store import Store, patient_row
 from service.store.write import Write
@@ -89,7 +89,7 @@ class Loop:
             if not create and self.states.get(patient) is None:
                 self.view(patient, simulated_s)
             if (known := self.states.get(patient)) and known.therapy:
-                self.compile(known.therapy.controller)
+                self.compile(known.therapy.controller, known.model)
             with self.store.write(patient, create=create, simulated_s=simulated_s) as write:
                 now_s = self.clock.now_s(write.row, simulated_s)  # under the lock, so times follow the order
                 change = Change(write, now_s, self.clock.timeless(write.row))
@@ -113,15 +113,8 @@ class Loop:
             unsaved_s = None
         return View(state._replace(unsaved=unsaved_s is not None), now_s)
 
-    def compile(self, controller: str) -> None:
-        self.solver.compile(controller).wait(COMPILE_WAIT_S)
-
-    def rehearse(self, view: View, model: Model) -> None:
-        """One solve without a deadline, since a model of another size has to be compiled for."""
-        self.compile(model.controller)
-        history, therapy, _, now_s = view.state.case(view.now_s)
-        therapy = Therapy.from_json({**therapy.to_json(), "controller": model.controller})
-        propose_many([Case(history, therapy, model, now_s)])
+    def compile(self, controller: str, in_use: InUse | None = None) -> None:
+        self.solver.compile(controller, in_use).wait(COMPILE_WAIT_S)
 
     def _advance(self, write: Write, now_s: float) -> State:
         state = self.states.get(write.patient)

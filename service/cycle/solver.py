@@ -5,9 +5,11 @@ import threading
 import time
 from pathlib import Path
 from queue import Empty, SimpleQueue
+from typing import Any
 
 from controller_core import decide
 from controller_core.decision import Case, Proposal, Reason, SolveStatus
+from service.store.models import InUse
 
 # A thread cannot be stopped, so each solve that hangs costs one. Past this many, none is started.
 MAX_HUNG = 32
@@ -57,24 +59,32 @@ class Solver:
         self._lock = threading.Lock()
         self.failures: dict[str, str] = {}
 
-    def compile(self, controller: str) -> threading.Event:
+    def compile(self, controller: str, in_use: InUse | None = None) -> threading.Event:
         """Starts compiling, unless that is done. The event is set when it ends, well or in `failures`."""
+        # Each paper model may have its own orders and horizon. Adaptive models all have one shape.
+        model = in_use.model if in_use and controller == "paper" else None
+        key = in_use.id if in_use and model else controller
         with self._lock:
-            if controller not in self._compiled:
-                self._compiled[controller] = threading.Event()
-                threading.Thread(target=self._compile, args=(controller,), name="compiler").start()
-            return self._compiled[controller]
+            if key not in self._compiled:
+                self._compiled[key] = threading.Event()
+                threading.Thread(target=self._compile, args=(key, controller, model), name="compiler").start()
+            return self._compiled[key]
 
-    def _compile(self, controller: str) -> None:
+    def _compile(self, key: str, controller: str, model: Any) -> None:
         try:
             if controller != "constant":
                 use_compilation_cache(self._cache_dir / "jax")
-            decide.warm_up([controller])
+            if model is None:
+                decide.warm_up([controller])
+            else:
+                from controller_core.paper.controller import warm_up
+
+                warm_up(model)
         except Exception as error:
             _log.exception("The %s controller did not compile.", controller)
-            self.failures[controller] = f"{type(error).__name__}: {error}"
+            self.failures[key] = f"{type(error).__name__}: {error}"
         finally:
-            self._compiled[controller].set()
+            self._compiled[key].set()
 
     def propose(self, patient: str, case: Case) -> Proposal:
         if self._hung and self._still_hangs(patient):

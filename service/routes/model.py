@@ -62,7 +62,9 @@ async def put_model(request: Request, call: Annotated[Call, needs(Right.MODEL)])
 def _load(call: Call, body: bytes) -> Response:
     model = model_from_json(bodies.parse_json(body))
     packed = models.pack(model)
-    call.service.loop.rehearse(call.view(), model)
+    state, now_s = call.view()
+    state.require_therapy()
+    call.service.loop.compile(model.controller, models.InUse(packed.id, now_s, model))
     with call.change() as change:
         change.write.set_model(packed, change.now_s)
     return _summary(change.view)
