@@ -37,11 +37,9 @@ def _lines(trace: Trace) -> list[str]:
         values, index = np.unique(getattr(trace, field).astype(float).round(digits), return_inverse=True)
         texts = ["" if value != value else repr(value) for value in values.tolist()]
         columns.append([texts[at] for at in index.tolist()])
-    for texts, index in (
-        ([m.value for m in MODES], trace.mode),
-        ([*map(_cell, trace.reason_codes)], trace.reason),
-    ):
-        columns.append([texts[at] for at in index.tolist()])
+    reasons = [_cell(code) for code in trace.reason_codes]
+    columns.append([MODES[at].value for at in trace.mode.tolist()])
+    columns.append([reasons[at] for at in trace.reason.tolist()])
     return [",".join(row) + "\n" for row in zip(*columns, strict=True)]
 
 

@@ -24,7 +24,8 @@ def print_table(result: TrialResult, console: Console | None = None) -> None:
     table = _means(result, _SHOWN + _SHOWN_IF_WIDE)
     if _full_width(table, console) > console.width:
         table = _means(result, _SHOWN)
-    console.print(Text(f"Means over {words.protocol(result)}", "bold"))
+    cohort = len({trace.patient for trace in result.traces}) > 1
+    console.print(Text("Means over " * cohort + words.protocol(result), "bold"))
     _print_whole(table, console)
     console.print(Text(_MISSED, "dim"))
     for (controller, baseline), rows in by_pair(differences(result)).items():
@@ -33,7 +34,7 @@ def print_table(result: TrialResult, console: Console | None = None) -> None:
             intervals = [row.intervals[field] for field in _COMPARED]
             cells = (Text(words.interval_text(i), "bold" if i.excludes_zero else "") for i in intervals)
             table.add_row(_name(row.scenario or words.ALL_SCENARIOS), *cells)
-        title = f"{controller} minus {baseline}, with {CONFIDENCE:.0%} confidence intervals"
+        title = f"{controller} minus {baseline}" + f", with {CONFIDENCE:.0%} confidence intervals" * cohort
         console.print(Text("\n" + words.printable(title), "bold"), soft_wrap=True)
         _print_whole(table, console)
 

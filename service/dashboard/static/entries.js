@@ -53,7 +53,7 @@ export function logEntry(page, kind) {
       ahead = way.value === 'ahead';
     const offsetS =
       60 * (ahead ? numberIn(minutes, 'Minutes ahead', 0, 60) : -numberIn(minutes, 'Minutes ago', 0, 1440));
-    nowS ??= format.seconds((await page.get('status')).now);
+    nowS ??= await page.get('status').then(status => format.seconds(status.now), page.nowS);
     const time = new Date(1000 * (nowS + offsetS)).toISOString();
     try {
       await page.send('POST', kind, { id, time, [about.key]: amount });

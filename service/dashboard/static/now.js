@@ -28,9 +28,12 @@ export function nowView(page) {
     const state = JSON.stringify([asked, command.id, readAt, Math.floor(format.seconds(now) / 60)]);
     if (state === loaded && !forced) return;
     const live = asked.until === null;
+    // Both are asked as of the status, since a simulated clock moves on between requests.
+    const until = asked.until ?? Math.ceil(format.seconds(now));
+    const decision = /^\d+$/.test(command.id) ? command.id : null;
     const [fetched, forecast, unused] = await Promise.all([
-      page.get('dashboard/timeline', asked),
-      live ? page.get('forecast') : null,
+      page.get('dashboard/timeline', { ...asked, until }),
+      live ? page.get('forecast', { decision }) : null,
       page.get('api/v1/set-aside', { count: 3 }),
     ]);
     [timeline, loaded] = [{ ...fetched, live }, state];

@@ -82,6 +82,7 @@ def test_the_table_marks_missed_targets_and_cuts_no_figure(paired):
 def test_names_stay_text_in_the_terminal():
     text = printed(result([day(0, scenario=AWKWARD, controller=name) for name in (AWKWARD, "b")]), 200)
     assert "[bold]" in text
+    assert "confidence" not in text  # one person has no interval
     assert "\x1b" not in text
 
 
