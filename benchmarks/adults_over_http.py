@@ -64,7 +64,7 @@ def main() -> None:
     target = f"At least {IN_RANGE_AT_LEAST:g}% in range and at most {BELOW_70_AT_MOST:g}% under 70"
     print(f"\n{target}: {'met' if met else 'missed'}.")
     counts = ", ".join(f"{count:,} {mode}" for mode, count in modes.most_common())
-    print(f"{options.days} days, seed {options.seed}, {options.plant} plant. Commands: {counts}.")
+    print(f"Days: {options.days}. Seed: {options.seed}. Plant: {options.plant}. Commands: {counts}.")
 
 
 def _over_http(

@@ -91,7 +91,7 @@ class ServiceClient:
             field = ".".join(map(str, error.errors()[0]["loc"])) or "body"
             raise ServiceError(f"{self.url} sent a command with a bad {field}") from None
         first = basal.reasons[0] if basal.reasons else {}
-        code, reason = str(first.get("code", "")), str(first.get("message", ""))
+        code, reason = _plain(first.get("code", "")), _plain(first.get("message", ""))
         name, expires_s = "" if basal.id is None else str(basal.id), basal.expires_at.timestamp()
         return BasalCommand(name, basal.rate_u_per_h, expires_s, basal.mode, code, reason, basal.advisory)
 
@@ -183,4 +183,9 @@ def _problem(response: httpx.Response) -> str:
         detail = str(response.json()["detail"])
     except (ValueError, KeyError, TypeError):
         detail = response.reason_phrase
-    return f"{response.status_code}: " + "".join(filter(str.isprintable, detail[:300]))
+    return f"{response.status_code}: {_plain(detail)}"
+
+
+def _plain(text: object) -> str:
+    """The service's words end up in a log or a terminal."""
+    return "".join(filter(str.isprintable, str(text)[:300]))

@@ -30,9 +30,13 @@ def history(server, patient):
     return server.client.get("/history", params={"patient": patient}).json()
 
 
-def test_commands_are_confirmed_once_over_a_noisy_line_and_through_restarts(server, tmp_path):
+def test_commands_are_confirmed_once_over_a_noisy_line_and_through_restarts(server, tmp_path, capsys):
     link, patient = tmp_path / "port", {"patient": "serial"}
     server.client.put("/therapy", params=patient, json=THERAPY).raise_for_status()
+    assert (
+        run(["token", "create", "--role", "pump", "--patient", "serial", "--database", server.database]) == 0
+    )
+    pump_token = capsys.readouterr().out.strip()
     emulator = (
         "pump-emulator",
         "--link",
@@ -44,7 +48,7 @@ def test_commands_are_confirmed_once_over_a_noisy_line_and_through_restarts(serv
         "--step",
         0.3,
     )
-    adapter = ("pump", "--service", server.url, "--serial", link, "--patient", "serial", "--poll-s", 0.1)
+    adapter = ("pump", "--service", server.url, "--serial", link, "--poll-s", 0.1)
 
     def override(kind):
         body = {"kind": kind, "duration_min": 20}
@@ -62,10 +66,10 @@ def test_commands_are_confirmed_once_over_a_noisy_line_and_through_restarts(serv
     with running(tmp_path / "emulator.log", *emulator) as pump:
         pump.says("/dev/")
         scheduled = override("exercise")
-        with running(tmp_path / "first.log", *adapter, token=TOKEN) as first:
+        with running(tmp_path / "first.log", *adapter, token=pump_token) as first:
             assert eventually(lambda: ran(scheduled)) == [(0.9, 30)]
             first.kill()
-        with running(tmp_path / "second.log", *adapter, token=TOKEN) as second:
+        with running(tmp_path / "second.log", *adapter, token=pump_token) as second:
             second.says("Command: 1 U/h")
             server.kill()
             second.says("Will keep trying: no answer from")

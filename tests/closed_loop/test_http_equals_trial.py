@@ -9,6 +9,8 @@ from choki.virtual.enrolment import enrol
 from choki.virtual.person import VirtualPerson
 from choki.virtual.simulated import steps_over_http
 from controller_core.decide import learn
+from controller_core.predictor.model import day_one_model
+from controller_core.predictor.parameters import values_of
 from controller_core.therapy import Schedule
 from device_adapters.client import ServiceClient
 from tests.support.service import TOKEN, Server
@@ -20,10 +22,6 @@ from trials.world import draw_world
 
 EVENTFUL = {
     "extends": "everyday",
-    "therapy": {
-        "isf_factor": 2,
-        "carb_ratio_factor": 2,
-    },  # wrong settings, so that one night is enough to learn
     "exercise": [{"time": "17:00", "duration_min": 45, "announced": True}],
     "faults": [
         {"kind": "dropout", "time": "02:00", "duration_min": 10},
@@ -52,17 +50,19 @@ def test_an_eventful_day_and_the_hours_after_a_night_of_learning(server):
         world, therapy=replace(world.therapy, basal_u_per_h=schedule), carbs_g=world.carbs_g[:steps]
     )
 
-    nights = []
+    # Both start from a poor model, so that a stored one is at work whether or not the night replaces it.
+    poor, nights = replace(day_one_model(), values=values_of(0.4)), []
 
     def learner(case):
         nights.append(learn(*case))
         return nights[-1]
 
-    (wearer,) = live([world], replace(arm_named("adaptive"), learner=learner), learning=True)
+    (wearer,) = live([world], replace(arm_named("adaptive"), learner=learner), [poor], learning=True)
     trial = wearer.trace("trial")
     person = VirtualPerson(world, plant="fast")
     with ServiceClient(server.url, TOKEN) as client:
         enrol(client, world.therapy)
+        client.request("PUT", "/model", poor.to_json())
         commands = [step.command for step in steps_over_http(person, client)]
         model = client.request("GET", "/model")
 
@@ -77,6 +77,5 @@ def test_an_eventful_day_and_the_hours_after_a_night_of_learning(server):
     ] == expected
     np.testing.assert_allclose(person.trace("http").glucose_mg_dl, trial.glucose_mg_dl, atol=1e-6)
     assert model["last_learning"]["reason"] == pytest.approx(nights[0].reason.to_json())
-    assert nights[0].accepted
     assert len(set(trial.commanded_u_per_h)) > 30
     assert set(trial.mode) == set(range(len(MODES)))
