@@ -10,7 +10,7 @@ from controller_core import limits
 from controller_core.decision import STEP_S, Case, Forecast, Learned, Proposal, Reason, SolveStatus
 from controller_core.explain import explain
 from controller_core.numerics import Array, jax, jnp, one_kernel
-from controller_core.optimiser.cost import BLOCKS
+from controller_core.optimiser.cost import BLOCKS, Problem
 from controller_core.optimiser.newton import solve
 from controller_core.optimiser.plan import Limits, Setting, set_up
 from controller_core.optimiser.tuning import Tuning, tuning_after
@@ -53,6 +53,12 @@ def forecast(case: Case) -> Forecast | None:
     times_s = request.start_s + STEP_S * np.arange(HORIZON_STEPS)
     rates = np.array([case.therapy.scheduled_u_per_h(time_s) for time_s in times_s])
     return _forecast(request, answer[0], answer[4:6], rates)
+
+
+def problem(case: Case) -> Problem | None:
+    """The MPC's problem for a case, to give to another solver. None without a recent reading."""
+    request = _request(case)
+    return request and _problem(request.model.predictor, request.numbers)
 
 
 def learn(case: Case) -> Learned:
@@ -110,6 +116,9 @@ def _set_up(predictor: Predictor, numbers: Array) -> tuple[Prediction, Setting, 
     ahead = Timeline(*rows[:, DAY_STEPS:])
     prediction = predict(predictor, filtered(predictor.prior, rows[:, :DAY_STEPS]), ahead)
     return prediction, set_up(predictor, prediction, ahead, bounds, tuning), bounds
+
+
+_problem = jax.jit(lambda predictor, numbers: _set_up(predictor, numbers)[1].problem)
 
 
 @jax.jit

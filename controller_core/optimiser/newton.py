@@ -1,16 +1,21 @@
-"""Projected Newton steps on the MPC's problem. It starts afresh each time, so a decision has no hidden state."""
+"""Newton's method for the MPC's problem. It starts afresh each time, so a decision has no hidden state.
+
+Each step minimises the local quadratic within the bounds, and then the true cost along the way there. Both are
+exact, so on a piecewise quadratic it ends after a few steps, however badly the problem is scaled.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from controller_core.numerics import Array, jax, jnp
-from controller_core.optimiser.cost import Problem, cost, derivatives
+from controller_core.optimiser.cost import Problem, derivatives
 
-MAX_STEPS = 60
+MAX_STEPS = 50
+MAX_PIVOTS = 200
 # In multiples of scheduled basal: far below any pump's step.
 TOLERANCE = 1e-6
-STEP_SIZES = np.array([1.0, 0.5, 0.25, 0.1, 0.03, 1e-2, 1e-3, 1e-5])
+_LOWER, _UPPER, _FREE, _WAITING = range(4)
 
 
 class Solution(NamedTuple):
@@ -21,38 +26,69 @@ class Solution(NamedTuple):
 
 def solve(problem: Problem) -> Solution:
     def step(solution: Solution) -> Solution:
-        return Solution(*improve(problem, solution.moves), solution.steps + 1)
+        moves = solution.moves
+        direction, exact = _box_step(*derivatives(problem, moves), -moves, problem.highest - moves)
+        moves = jnp.clip(moves + _best_share(problem, moves, direction) * direction, 0, problem.highest)
+        return Solution(moves, exact & (jnp.abs(direction).max() < TOLERANCE), solution.steps + 1)
 
     start = Solution(jnp.clip(problem.usual, 0, problem.highest), jnp.array(False), jnp.array(0))
     return jax.lax.while_loop(lambda s: ~s.converged & (s.steps < MAX_STEPS), step, start)
 
 
-def improve(problem: Problem, moves: Array) -> tuple[Array, Array]:
-    """Moves that cost no more, and whether the given ones were already optimal."""
-    gradient, hessian = derivatives(problem, moves)
-    direction = _newton_direction(problem, moves, gradient, hessian)
-    # A diagonal step always descends, also where projection spoils Newton's.
-    diagonal = -gradient / jnp.abs(hessian).sum(axis=1)
-    tries = jnp.clip(moves + jnp.vstack((STEP_SIZES[:, None] * direction, diagonal)), 0, problem.highest)
-    converged = (jnp.abs(direction).max() < TOLERANCE) & (jnp.abs(tries[-1] - moves).max() < TOLERANCE)
-    return tries[cost(problem, tries).argmin()], converged
+class _Tableau(NamedTuple):
+    table: Array  # gives each free move's step, and each other move's slope, from the steps at bounds
+    places: Array
+    pivots: Array
+    wrong: Array  # the first move whose place contradicts the table; past the last if there is none
+    values: Array
 
 
-def _newton_direction(problem: Problem, moves: Array, gradient: Array, hessian: Array) -> Array:
-    """Newton's step in the moves that are not pressed against a bound; those that are go onto it."""
-    reach = moves - gradient / jnp.abs(hessian).sum(axis=1)
-    free = (reach > 0) & (reach < problem.highest)
-    onto_bound = jnp.where(free, 0.0, jnp.clip(reach, 0, problem.highest) - moves)
-    matrix = jnp.where(free[:, None] & free, hessian, np.eye(len(moves)))
-    return solve_positive(matrix, jnp.where(free, -gradient, onto_bound))
+def _box_step(gradient: Array, hessian: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """A quadratic's minimum in a box, by principal pivots under Murty's rule, and whether it was reached."""
+    count = len(gradient)
+    index = np.arange(count)
+
+    def at_bounds(places: Array) -> Array:
+        return jnp.where(places == _LOWER, lower, jnp.where(places == _UPPER, upper, 0.0))
+
+    def checked(table: Array, places: Array, pivots: Array) -> _Tableau:
+        values = (table[:, :-1] * at_bounds(places)).sum(axis=1) + table[:, -1]
+        outside = (values < lower - 1e-12) | (values > upper + 1e-12)
+        wrong = jnp.where(places == _FREE, outside, jnp.where(places == _LOWER, values < 0, values > 0))
+        order = jnp.where(places == _WAITING, index - count, jnp.where(wrong, index, count)).min()
+        return _Tableau(table, places, pivots, jnp.where(order < 0, order + count, order), values)
+
+    def pivot(tableau: _Tableau) -> _Tableau:
+        table, places, pivots, k, values = tableau
+        in_row, in_column = (index == k)[:, None], np.arange(count + 1) == k
+        row, column = jnp.where(in_column, -1.0, table[k]) / table[k, k], table[:, k, None]
+        table = jnp.where(in_row, -row, jnp.where(in_column, 0.0, table) - column * row)
+        moved = jnp.where(places != _FREE, _FREE, jnp.where(values < lower, _LOWER, _UPPER))
+        return checked(table, jnp.where(index == k, moved, places), pivots + 1)
+
+    places = jnp.where(lower > -1e-12, _LOWER, jnp.where(upper < 1e-12, _UPPER, _WAITING))
+    start = checked(jnp.column_stack((hessian, gradient)), places, jnp.array(0))
+    end = jax.lax.while_loop(lambda t: (t.wrong < count) & (t.pivots < MAX_PIVOTS), pivot, start)
+    step = jnp.where(end.places == _FREE, end.values, at_bounds(end.places))
+    return jnp.clip(step, lower, upper), end.wrong == count
 
 
-def solve_positive(matrix: Array, vector: Array) -> Array:
-    """Gauss-Jordan, which needs no pivoting on a positive definite matrix and compiles into the loop."""
+def _best_share(problem: Problem, moves: Array, direction: Array) -> Array:
+    """The share of `direction` that costs least. The cost's slope along it is linear between its kinks."""
+    change, slope = ((vector[:, None] * problem.effect).sum(axis=0) for vector in (moves, direction))
+    expected = problem.expected + change
+    gaps = jnp.concatenate((expected - problem.high, problem.low - problem.cautious - change))
+    growth = jnp.concatenate((slope, -slope))
+    weights = jnp.concatenate((problem.high_weights, problem.low_weights)) * growth
+    aim, effort = problem.aim_weights * slope, problem.effort_weights * direction
+    first = (aim * (expected - problem.aim)).sum() + (effort * (moves - problem.usual)).sum()
+    curvature = (aim * slope).sum() + (effort * direction).sum()
 
-    def eliminate(index: Array, table: Array) -> Array:
-        row = table[index] / table[index, index]
-        return jnp.where((np.arange(len(vector)) == index)[:, None], row, table - table[:, index, None] * row)
-
-    table: Array = jax.lax.fori_loop(0, len(vector), eliminate, jnp.column_stack((matrix, vector)))
-    return table[:, -1]
+    kinks = jnp.clip(-gaps / jnp.where(growth == 0, 1.0, growth), 0, 1)
+    shares = jnp.concatenate((kinks, np.array([0.0, 1.0])))
+    rates = first + curvature * shares
+    rates += (weights[:, None] * jnp.maximum(gaps[:, None] + growth[:, None] * shares, 0)).sum(axis=0)
+    falling = rates <= 0
+    before, after = jnp.where(falling, shares, 0.0).max(), jnp.where(falling, 1.0, shares).min()
+    down, up = jnp.where(falling, -rates, jnp.inf).min(), jnp.where(falling, jnp.inf, rates).min()
+    return jnp.where(after > before, before + (after - before) / (1 + up / (down + 1e-300)), before).clip(0, 1)

@@ -29,10 +29,48 @@ class Tuning(NamedTuple):
 
 
 DAY_ONE = Tuning(
-    121, 163, 1.7, 88, 88, 58, 360, 485, 0.47, 0.8, 0.8, 20, 57, 0.27, 0.06, 0.37, 0.3, 0.28, 0.8, 0.2
+    aim_mg_dl=114.0,
+    high_mg_dl=158.0,
+    high_weight=2.07,
+    low_mg_dl=87.1,
+    low_weight=117.0,
+    effort_weight=40.0,
+    tracking_min=458.0,
+    caution_min=516.0,
+    follow_share=0.5,
+    trend_share=0.8,
+    habit_share=0.8,
+    margin_mg_dl=17.5,
+    margin_min=54.0,
+    spread_share=0.242,
+    insulin_doubt=0.0516,
+    carbs_doubt=0.244,
+    fast_doubt=0.301,
+    slow_doubt=0.215,
+    fall_share=0.8,
+    rise_share=0.2,
 )
 LEARNED = Tuning(
-    115, 163, 1.7, 85, 88, 50, 360, 485, 0.47, 0.8, 0.8, 8, 57, 0.27, 0.06, 0.15, 0.15, 0.15, 0.8, 0.2
+    aim_mg_dl=114.0,
+    high_mg_dl=138.0,
+    high_weight=9.75,
+    low_mg_dl=89.7,
+    low_weight=293.0,
+    effort_weight=123.0,
+    tracking_min=168.0,
+    caution_min=555.0,
+    follow_share=0.407,
+    trend_share=0.516,
+    habit_share=0.841,
+    margin_mg_dl=7.2,
+    margin_min=20.7,
+    spread_share=0.146,
+    insulin_doubt=0.214,
+    carbs_doubt=0.23,
+    fast_doubt=0.145,
+    slow_doubt=0.0892,
+    fall_share=0.605,
+    rise_share=0.385,
 )
 
 FULL_TRUST_DAYS = 7.0

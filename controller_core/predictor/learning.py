@@ -75,8 +75,7 @@ def learn(history: History, therapy: Therapy, current: AdaptiveModel | None, now
 def _fit_prior(rows: Floats, split: int, old: AdaptiveModel) -> Floats:
     earlier = np.roll(rows, STEPS - split, axis=1)
     earlier[RECORDED_ROWS, : STEPS - split] = 0
-    days = earlier.reshape(len(rows), fitting.DAYS, DAY_STEPS).swapaxes(0, 1)
-    return values_of(fitting.fit(offsets_of(old.values), days))
+    return values_of(fitting.fit(offsets_of(old.values), earlier))
 
 
 def _fit_errors(model: AdaptiveModel, seen: Hindsight) -> AdaptiveModel:
@@ -110,7 +109,7 @@ def _verdict(
         return Learned(current, False, Reason("model_kept", "The fit gave no numbers, so nothing changes."))
     new_rmse, old_rmse = float(rmse_mg_dl["adaptive"].mean()), float(rmse_mg_dl["previous"].mean())
     numbers = {"new_rmse_mg_dl": new_rmse, "old_rmse_mg_dl": old_rmse, "days": new.days}
-    errors = f"On the last {held_out_h:.0f} h it erred by {new_rmse:.1f} mg/dL, against {old_rmse:.1f}."
+    errors = f"On the last {held_out_h:.0f} h it erred by {new_rmse:.1f} mg/dL, the old by {old_rmse:.1f} mg/dL."
     if new_rmse > old_rmse:
         return Learned(current, False, Reason("model_kept", f"The new model is not used. {errors}", numbers))
     horizons = [str(minutes) for minutes in JUDGED_MIN]

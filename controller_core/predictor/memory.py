@@ -16,7 +16,7 @@ CAPACITY = 2016
 HORIZONS_STEPS = np.array([3, 6, 12, 18, 24, 36, 48, 60])
 COLUMNS = len(REGRESSOR) + len(HORIZONS_STEPS)
 
-HOLDER_CONSTANTS = np.array([1.0, 0.5, 0.5, 1.0, 0.5, 70.0, 70.0])
+HOLDER_CONSTANTS = np.array([0.8, 0.55, 0.65, 1.0, 0.8, 110.0, 110.0])
 TEMPERATURE_MG_DL = 30.0
 PRIOR_DISTANCE_MG_DL = 60.0
 # Larger errors count as this large. It also keeps exp(error / temperature) within single precision.
