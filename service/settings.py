@@ -21,7 +21,7 @@ class Settings(BaseSettings):
     token: SecretStr | None = None
     deadline_s: float = Field(default=2.0, gt=0, le=60)
     database_wait_s: float = Field(default=5.0, gt=0, le=600)
-    cached_patients: int = Field(default=4000, ge=1)
+    cached_patients: int = Field(default=2500, ge=1)
     # Compiled before /health says ready, together with the controllers of the stored patients.
     warm_up: tuple[ControllerName, ...] = ("adaptive",)
 

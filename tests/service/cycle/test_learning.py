@@ -1,11 +1,12 @@
 import math
-import time
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from sqlalchemy import func, select, update
 
 from controller_core.therapy import Therapy
+from service.cycle.learning import NICENESS
 from service.cycle.nightly import Nightly, next_night_s
 from service.replay import replay
 from service.store import tables
@@ -38,6 +39,8 @@ def test_a_learned_model_is_used_survives_a_restart_and_replays(tmp_path):
             summary = send(api, "/learn", None, 0)
             assert summary["last_learning"]["accepted"] and summary["unit_effect_mg_dl"]
             assert (fetch(api, "/model"), fetch(api, "/basal")) == (summary, before)
+        (learning_pid,) = api.app.state.service.learner._pool._processes
+        assert os.getpriority(os.PRIO_PROCESS, learning_pid) >= NICENESS
         api.params = {"patient": "unbroken"}
         expected = send(api, "/cgm-reading", wave(5), 5), fetch(api, "/forecast")
     with in_process(tmp_path) as api:
@@ -88,7 +91,7 @@ def test_two_workers_learn_once_a_night(tmp_path, database, monkeypatch):
         for zone in zones:
             one.put("/therapy", params={"patient": zone}, json={**THERAPY, "timezone": zone})
         workers = [Nightly(api.app.state.service.loop, api.app.state.service.learner) for api in (one, other)]
-        now_s = time.time()
+        now_s = START_S
         with ThreadPoolExecutor(2) as pool:
             for half_hour in range(2 * 48 + 1):
                 list(pool.map(Nightly.run_due, workers, [now_s + 1800 * half_hour] * 2))
