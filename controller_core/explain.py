@@ -1,5 +1,8 @@
 """Why `adaptive` asks for a rate, as codes with numbers and plain sentences."""
 
+from typing import NamedTuple
+
+from controller_core import limits
 from controller_core.decision import Case, Reason
 from controller_core.records import Floats
 
@@ -10,16 +13,18 @@ SENSITIVITY_SHARE = 0.15
 _TWO_HOURS = 23
 
 
-def explain(
-    case: Case,
-    rate_u_per_h: float,
-    target_mg_dl: float,
-    scheduled_mg_dl: Floats,
-    cautious_mg_dl: Floats,
-    correction_mg_dl: Floats,
-    sensitivity: float,
-) -> tuple[Reason, ...]:
-    """The three forecasts are for each step ahead, if scheduled basal ran."""
+class Grounds(NamedTuple):
+    """The arrays are for each step ahead, if scheduled basal ran."""
+
+    target_mg_dl: float
+    expected_mg_dl: Floats
+    cautious_mg_dl: Floats
+    correction_mg_dl: Floats
+    sensitivity: float
+
+
+def explain(case: Case, rate_u_per_h: float, grounds: Grounds) -> tuple[Reason, ...]:
+    target_mg_dl, scheduled_mg_dl, cautious_mg_dl, correction_mg_dl, sensitivity = grounds
     scheduled = case.therapy.scheduled_u_per_h(case.now_s)
     numbers = {"rate_u_per_h": rate_u_per_h, "scheduled_u_per_h": scheduled, "target_mg_dl": target_mg_dl}
     if rate_u_per_h > (1 + RATE_SHARE) * scheduled:
@@ -28,12 +33,13 @@ def explain(
         message = "Basal is raised: on the schedule, glucose would be {:.0f} mg/dL in {} min."
     elif rate_u_per_h < (1 - RATE_SHARE) * scheduled:
         step = int(cautious_mg_dl.argmin())
-        code, glucose = "cut", max(float(cautious_mg_dl[step]), 39.0)
+        code, glucose = "cut", float(cautious_mg_dl[step])
         message = "Basal is cut: on the schedule, a cautious forecast has {:.0f} mg/dL in {} min."
     else:
         step = _TWO_HOURS
         code, glucose = "hold", float(scheduled_mg_dl[step])
         message = "Basal stays near the schedule: glucose is expected at {:.0f} mg/dL in {} min."
+    glucose = min(max(glucose, limits.SENSOR_LOW_MG_DL), limits.SENSOR_HIGH_MG_DL)
     minutes = 5 * (step + 1)
     numbers |= {"forecast_mg_dl": round(glucose, 1), "forecast_min": minutes}
     reasons = [Reason(code, message.format(glucose, minutes), numbers)]

@@ -13,7 +13,7 @@ from controller_core.numerics import jax, jnp
 from controller_core.optimiser.tuning import DAY_ONE, Tuning
 from controller_core.predictor import parameters
 from controller_core.predictor.forecast import predictor_of
-from controller_core.predictor.memory import COLUMNS
+from controller_core.predictor.memory import COLUMNS, KERNEL
 from controller_core.predictor.model import DAY_ONE_BAND, day_one_model
 from trials.scenarios.files import load_scenario
 from trials.world import draw_world
@@ -33,16 +33,19 @@ SCENARIOS = (
     "paper",
 )
 LOW_WEIGHT = 1.1
-PULL = 0.05  # toward the constants in use, which keeps those that matter little where physiology put them
+PULL = 0.1  # toward the constants in use, which keeps those that matter little where physiology put them
 NAMED = parameters.NAMED
 
 
-def objective(point, lanes):
-    offsets = jnp.pad(point[:NAMED] * parameters.OFFSET_SPREAD[:NAMED] * 2, (0, 2 * parameters.HARMONICS))
-    nothing = day_one_model().trend, np.zeros((COLUMNS + 1, 1))
-    predictor, tuning = predictor_of(offsets, *nothing, DAY_ONE_BAND), tuning_at(DAY_ONE, point[NAMED:])
-    risk = smooth_risk(jax.vmap(lambda lane: run(predictor, tuning, lane))(lanes).glucose_mg_dl, LOW_WEIGHT)
-    return risk.mean() + PULL * (4 * point[:NAMED] @ point[:NAMED] + point @ point), (risk, offsets, tuning)
+def constants_at(point):
+    offsets = jnp.pad(point[:NAMED] * parameters.OFFSET_SPREAD[:NAMED], (0, 2 * parameters.HARMONICS))
+    return offsets, tuning_at(DAY_ONE, point[NAMED:])
+
+
+def risk(point, lane):
+    offsets, tuning = constants_at(point)
+    predictor = predictor_of(offsets, day_one_model().trend, np.zeros((COLUMNS + 1, 1)), KERNEL, DAY_ONE_BAND)
+    return smooth_risk(run(predictor, tuning, lane).glucose_mg_dl, LOW_WEIGHT)
 
 
 def main() -> None:
@@ -51,20 +54,21 @@ def main() -> None:
     parser.add_argument("--rate", type=float, default=0.06)
     options = parser.parse_args()
     scenarios, random, log = [load_scenario(name) for name in SCENARIOS], np.random.default_rng(0), []
-    evaluate = jax.jit(jax.grad(objective, has_aux=True))
+    evaluate = jax.jit(jax.vmap(jax.value_and_grad(risk), (None, 0)))
 
-    def gradient_of(point):
+    def gradients_of(point):
         worlds = [
             draw_world(s, random.choice(PATIENTS), 3, int(random.integers(100, 10**6))) for s in scenarios
         ]
-        gradient, details = evaluate(point, stacked(map(lane_of, worlds)))
-        log.append(details)
-        return np.array(gradient)
+        risks, gradients = evaluate(point, stacked(map(lane_of, worlds)))
+        log.append(risks)
+        return np.array(gradients)
 
-    for step, _ in enumerate(adam(gradient_of, NAMED + len(Tuning._fields), options.steps, options.rate), 1):
+    pull = np.full(NAMED + len(Tuning._fields), PULL)
+    for step, point in enumerate(adam(gradients_of, pull, options.steps, options.rate), 1):
         if step % 20 == 0:
-            _, offsets, tuning = log[-1]
-            print(f"step {step}: risk {np.mean([risk for risk, *_ in log[-20:]]):.2f}")
+            offsets, tuning = constants_at(point)
+            print(f"step {step}: risk {np.mean(log[-20:]):.2f}")
             for constants in (parameters.parameters_of(offsets), tuning):
                 print(
                     {name: float(f"{value:.3g}") for name, value in constants._asdict().items()}, flush=True

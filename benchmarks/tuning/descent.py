@@ -13,10 +13,10 @@ _LEVEL_UNIT_MG_DL = 20.0
 
 
 def smooth_risk(glucose_mg_dl: Array, low_weight: Array) -> Array:
-    """The glycaemia risk index with soft edges, and lows weighted further: (lanes, steps) -> (lanes,)."""
+    """The glycaemia risk index with soft edges, and lows weighted further."""
 
     def under(edge: float, width: float) -> Array:
-        return 100 * jax.nn.sigmoid((edge - glucose_mg_dl) / width).mean(axis=1)
+        return 100 * jax.nn.sigmoid((edge - glucose_mg_dl) / width).mean()
 
     lows = 2.4 * under(70, 3.5) + 1.2 * under(54, 3.5)
     return low_weight * lows + 0.8 * (200 - under(180, 7) - under(250, 12))
@@ -32,16 +32,18 @@ def tuning_at(start: Tuning, point: Array) -> Tuning:
 
 
 def adam(
-    gradient_of: Callable[[np.ndarray], np.ndarray], size: int, steps: int, rate: float
+    gradients_of: Callable[[np.ndarray], np.ndarray], pull: np.ndarray, steps: int, rate: float
 ) -> Iterator[np.ndarray]:
-    """Points from zero on. The rate falls to a tenth, and a wild gradient is scaled down."""
-    point, mean, square, usual_norm = np.zeros(size), np.zeros(size), np.zeros(size), None
+    """Points from zero on, each pulled back toward it. `gradients_of` gives a row for each person.
+
+    Where a loop oscillates its gradient is huge and means nothing, so each row is held to a usual size.
+    """
+    point, mean, square = np.zeros((3, len(pull)))
     for step in range(1, steps + 1):
-        gradient = np.nan_to_num(gradient_of(point))
-        norm = np.linalg.norm(gradient)
-        usual_norm = norm if usual_norm is None else 0.9 * usual_norm + 0.1 * min(norm, 2 * usual_norm)
-        gradient *= min(1.0, 2 * usual_norm / (norm + 1e-12))
+        rows = np.nan_to_num(gradients_of(point))
+        norms = np.linalg.norm(rows, axis=1, keepdims=True) + 1e-12
+        gradient = (rows * np.minimum(1, 3 * np.median(norms) / norms)).mean(axis=0) + 2 * pull * point
         mean, square = 0.8 * mean + 0.2 * gradient, 0.95 * square + 0.05 * gradient**2
-        direction = mean / (1 - 0.8**step) / (np.sqrt(square / (1 - 0.95**step)) + 1e-3)
+        direction = mean / (1 - 0.8**step) / (np.sqrt(square / (1 - 0.95**step)) + 0.05)
         point = point - rate * (1 - 0.9 * step / steps) * direction
         yield point

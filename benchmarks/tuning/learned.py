@@ -1,4 +1,4 @@
-"""Tunes the MPC and CHoKI for people who are learned: `python -m benchmarks.tuning.learned [--steps N]`.
+"""Tunes the MPC for people who are learned: `python -m benchmarks.tuning.learned [--steps N]`.
 
 A pool of people live 14 days and are learned from them. Every step then meets some of them on new days.
 """
@@ -14,11 +14,10 @@ from benchmarks.tuning.smooth_loop import PATIENTS, lane_of, run, stacked
 from controller_core.decide import learn
 from controller_core.decision import STEP_S
 from controller_core.models import model_from_json
-from controller_core.numerics import jax, jnp
+from controller_core.numerics import jax
 from controller_core.optimiser.tuning import DAY_ONE, LEARNED, Tuning
 from controller_core.predictor.memory import EVERY_STEPS
 from controller_core.predictor.model import day_one_model
-from controller_core.predictor.outlook import REGRESSOR
 from controller_core.predictor.timeline import DAY_STEPS
 from controller_core.records import Boluses, History, Meals, Readings, TempBasals
 from trials.scenarios.files import load_scenario
@@ -35,8 +34,7 @@ LOW_WEIGHTS = [
 ]
 LEARN_DAYS, PEOPLE_SEED = 14, 100
 POINTS = LEARN_DAYS * DAY_STEPS // EVERY_STEPS
-PULL = 0.03
-TUNED = len(Tuning._fields)
+PULL = 0.06
 _run = jax.jit(run)
 
 
@@ -75,13 +73,8 @@ def _learned(world):
     return learn(history, world.therapy, None, time_s[-1] + STEP_S).model or day_one_model()
 
 
-def objective(point, predictors, lanes):
-    tuning, memory = tuning_at(LEARNED, point[:TUNED]), predictors.memory
-    factors = jnp.exp(jnp.append(point[TUNED:], point[-1])).astype(jnp.float32)  # the clock's two are one
-    memory = memory._replace(holder_constants=memory.holder_constants * factors)
-    glucose = jax.vmap(run, (0, None, 0))(predictors._replace(memory=memory), tuning, lanes).glucose_mg_dl
-    risk = smooth_risk(glucose, np.array([weight for _, weight in LOW_WEIGHTS]))
-    return risk.mean() + PULL * point @ point, (risk, memory.holder_constants[0], tuning)
+def risk(point, predictor, lane, low_weight):
+    return smooth_risk(run(predictor, tuning_at(LEARNED, point), lane).glucose_mg_dl, low_weight)
 
 
 def main() -> None:
@@ -93,23 +86,25 @@ def main() -> None:
     options = parser.parse_args()
     options.pool.parent.mkdir(parents=True, exist_ok=True)
     people, random, log = pool(options.pool, options.every), np.random.default_rng(0), []
-    evaluate = jax.jit(jax.grad(objective, has_aux=True))
+    evaluate = jax.jit(jax.vmap(jax.value_and_grad(risk), (None, 0, 0, 0)))
+    low_weights = np.array([weight for _, weight in LOW_WEIGHTS])
 
-    def gradient_of(point):
+    def gradients_of(point):
         chosen = [people[name][random.integers(len(people[name]))] for name, _ in LOW_WEIGHTS]
         seed = int(random.integers(100, 10**6))
         lanes = [
             lane_of(draw_world(scenario, patient, 3, seed, PEOPLE_SEED)) for scenario, patient, _ in chosen
         ]
-        gradient, details = evaluate(point, stacked(predictor for *_, predictor in chosen), stacked(lanes))
-        log.append(details)
-        return np.array(gradient)
+        predictors = stacked(predictor for *_, predictor in chosen)
+        risks, gradients = evaluate(point, predictors, stacked(lanes), low_weights)
+        log.append(risks)
+        return np.array(gradients)
 
-    for step, _ in enumerate(adam(gradient_of, TUNED + len(REGRESSOR) - 1, options.steps, options.rate), 1):
+    pull = np.full(len(Tuning._fields), PULL)
+    for step, point in enumerate(adam(gradients_of, pull, options.steps, options.rate), 1):
         if step % 20 == 0:
-            _, constants, tuning = log[-1]
-            print(f"step {step}: risks {np.mean([risk for risk, *_ in log[-20:]], axis=0).round(1)}")
-            print(np.asarray(constants).round(2))
+            tuning = tuning_at(LEARNED, point)
+            print(f"step {step}: risk {np.mean(log[-20:]):.2f}")
             print({name: float(f"{value:.3g}") for name, value in tuning._asdict().items()}, flush=True)
 
 

@@ -9,10 +9,11 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
+from jax.custom_batching import sequential_vmap
 
-from controller_core.numerics import Array, jax, jnp
+from controller_core.numerics import Array, jax, jnp, one_kernel
 from controller_core.optimiser.cost import Problem, derivatives
-from controller_core.optimiser.newton import improve, solve_positive
+from controller_core.optimiser.newton import solve
 from controller_core.optimiser.plan import Limits, set_up
 from controller_core.optimiser.tuning import Tuning
 from controller_core.predictor.forecast import Predictor, predict
@@ -30,7 +31,6 @@ from trials.wearer import CORRECT_ABOVE_MG_DL, CORRECT_TO_MG_DL
 from trials.world import World
 
 PATIENTS = [f"{age}#{number:03}" for age in ("adult", "adolescent", "child") for number in range(1, 11)]
-NEWTON_STEPS = 3
 _DAYS = (
     "carbs_g",
     "announced_g",
@@ -40,6 +40,9 @@ _DAYS = (
     "sensor_gain",
     "sensor_error_mg_dl",
 )
+
+
+_solve = sequential_vmap(one_kernel(solve))
 
 
 class Lane(NamedTuple):
@@ -75,7 +78,7 @@ def run(predictor: Predictor, tuning: Tuning, lane: Lane) -> Run:
     scheduled = basal * isf / 12
 
     def step(carry: tuple, inputs: tuple[Array, Array]) -> tuple[tuple, Run]:
-        body, (belief, lags, recent), given, eaten, readings, moves = carry
+        body, (belief, lags, recent), given, eaten, readings = carry
         index, (carbs, announced, bolused, corrects, effect, gain, error, observed) = inputs
         glucose = fast.glucose_mg_dl(body, lane.parameters)
         reading = jnp.clip(glucose * gain + error, 39, 400)
@@ -90,11 +93,18 @@ def run(predictor: Predictor, tuning: Tuning, lane: Lane) -> Run:
         eaten = announced * isf / ratio
         clock = ones * ((index + 0.5) % DAY_STEPS)
         ahead = Timeline(
-            ones, ones, 0 * ones, first * bolus * isf, first * eaten, ones * scheduled, ones * isf, clock
+            ones * reading,
+            ones,
+            0 * ones,
+            first * bolus * isf,
+            first * eaten,
+            ones * scheduled,
+            ones * isf,
+            clock,
         )
         prediction = predict(predictor, tracker.situation, ahead)
         setting = set_up(predictor, prediction, ahead, Limits(basal, highest, 115.0), tuning)
-        move, moves = _optimum(setting.problem, moves)
+        move = _first_move(setting.problem)
         falling = reading + 4 / 3 * jnp.minimum(reading - readings[0], 0) < 70
         rate = jnp.where(
             falling, 0.0, jnp.maximum(basal * move - 0.0125, 0)
@@ -102,22 +112,22 @@ def run(predictor: Predictor, tuning: Tuning, lane: Lane) -> Run:
 
         body = _euler(body, lane.parameters, rate / 12 + bolus, carbs, effect)
         given = ((rate - basal) / 12 + bolus) * isf
-        carry = (body, tracker, given, eaten, jnp.append(readings[1:], reading), moves)
+        carry = (body, tracker, given, eaten, jnp.append(readings[1:], reading))
         return carry, Run(glucose, reading, rate, bolus)
 
-    start = (jnp.asarray(lane.body), first_tracker(prior), 0.0, 0.0, jnp.full(3, 100.0), jnp.ones(9))
+    start = (jnp.asarray(lane.body), first_tracker(prior), 0.0, 0.0, jnp.full(3, 100.0))
     return jax.lax.scan(step, start, (jnp.arange(len(lane.days)), lane.days))[1]
 
 
-def _optimum(problem: Problem, moves: Array) -> tuple[Array, Array]:
-    """Steps on from the last optimum. The first move has the implicit function theorem's derivative."""
+def _first_move(problem: Problem) -> Array:
+    """The optimum, with the derivative that the implicit function theorem gives it."""
     fixed = jax.lax.stop_gradient(problem)
-    moves = jax.lax.fori_loop(0, NEWTON_STEPS, lambda _, moves: improve(fixed, moves)[0], moves)
+    moves = _solve(fixed).moves
     free = (moves > 1e-9) & (moves < fixed.highest - 1e-9)
     hessian = jnp.where(free[:, None] & free, derivatives(fixed, moves)[1], np.eye(len(moves)))
-    row = solve_positive(hessian, free * np.eye(len(moves))[0])
+    row = jnp.linalg.solve(hessian, free * np.eye(len(moves))[0])
     shift = -row @ derivatives(problem, moves)[0]
-    return moves[0] + shift - jax.lax.stop_gradient(shift), jax.lax.stop_gradient(moves)
+    return moves[0] + shift - jax.lax.stop_gradient(shift)
 
 
 def _euler(state: Array, parameters: Array, insulin_u: Array, carbs_g: Array, effect: Array) -> Array:

@@ -32,7 +32,7 @@ class Problem(NamedTuple):
     low_weights: Array
     usual: Array  # (moves,) that cost no effort
     effort_weights: Array
-    highest: Array
+    highest: Array  # (moves,)
 
 
 def cost(problem: Problem, moves: Array) -> Array:

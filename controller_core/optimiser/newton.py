@@ -91,4 +91,6 @@ def _best_share(problem: Problem, moves: Array, direction: Array) -> Array:
     falling = rates <= 0
     before, after = jnp.where(falling, shares, 0.0).max(), jnp.where(falling, 1.0, shares).min()
     down, up = jnp.where(falling, -rates, jnp.inf).min(), jnp.where(falling, jnp.inf, rates).min()
-    return jnp.where(after > before, before + (after - before) / (1 + up / (down + 1e-300)), before).clip(0, 1)
+    return jnp.where(after > before, before + (after - before) / (1 + up / (down + 1e-300)), before).clip(
+        0, 1
+    )

@@ -16,7 +16,6 @@ from controller_core.records import Floats
 DAYS = round(LEARNING_WINDOW_S / 86400)
 # Sensors smooth their output, and a fit to every reading models that smoothing at the body's expense.
 THINNED_STEPS = 3
-MAX_STEPS = 40
 GRADIENT_TOLERANCE = 0.15
 # The model is simpler than a body, so its errors are not independent: a reading tells less than it claims.
 EVIDENCE_PER_READING = 0.5
@@ -63,7 +62,7 @@ _UNIT = 0.1 * OFFSET_SPREAD  # makes the curvature about 1 in each direction
 cost_and_gradient = jax.jit(jax.value_and_grad(lambda point, days: objective(point * _UNIT, days)))
 
 
-def fit(start: Floats, rows: Floats) -> Floats:
+def fit(start: Floats, rows: Floats, steps: int) -> Floats:
     """The offsets that explain a timeline of `DAYS` days best, searched from `start`."""
     rows = rows.copy()
     observed = rows[1].reshape(-1, THINNED_STEPS)
@@ -71,4 +70,4 @@ def fit(start: Floats, rows: Floats) -> Floats:
     days = rows.reshape(len(rows), DAYS, -1).swapaxes(0, 1)
     start, lower, upper = np.array([start, LOWEST_OFFSETS, HIGHEST_OFFSETS]) / _UNIT
     cost = partial(cost_and_gradient, days=jnp.asarray(days))
-    return _UNIT * minimise_on_host(cost, start, lower, upper, MAX_STEPS, GRADIENT_TOLERANCE)
+    return _UNIT * minimise_on_host(cost, start, lower, upper, steps, GRADIENT_TOLERANCE)

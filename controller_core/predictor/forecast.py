@@ -1,9 +1,8 @@
 """The whole forecast: the prior's outlook, corrected by the trend and by CHoKI, with a band."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-import numpy as np
-
+from controller_core import limits
 from controller_core.numerics import Array, jnp
 from controller_core.predictor.memory import TO_STEPS, Memory, memory_of, recall
 from controller_core.predictor.outlook import Outlook, Responses, outlook_of, regressor_of, responses_of
@@ -14,6 +13,7 @@ from controller_core.records import Floats
 
 # Errors grow with glucose, so the band is a multiple of the forecast plus this.
 BAND_OFFSET_MG_DL = 50.0
+_Glucose = TypeVar("_Glucose", Array, Floats)
 
 
 class Predictor(NamedTuple):
@@ -46,9 +46,9 @@ class Prediction(NamedTuple):
         return self.outlook.glucose + self.outlook.sensor + self.correction
 
 
-def predictor_of(offsets: Array, trend: Array, table: Array, band: Array) -> Predictor:
+def predictor_of(offsets: Array, trend: Array, table: Array, kernel: Array, band: Array) -> Predictor:
     prior = prior_of(offsets)
-    return Predictor(prior, responses_of(prior), trend, memory_of(table), band @ TO_STEPS)
+    return Predictor(prior, responses_of(prior), trend, memory_of(table, kernel), band @ TO_STEPS)
 
 
 def predict(predictor: Predictor, situation: Situation, ahead: Timeline) -> Prediction:
@@ -62,5 +62,12 @@ def predict(predictor: Predictor, situation: Situation, ahead: Timeline) -> Pred
     return Prediction(outlook, regressor, errors[0], errors[1], errors[2], errors[3], spread_mg_dl)
 
 
-def band_scale(forecast_mg_dl: Floats) -> Floats:
-    return np.maximum(forecast_mg_dl, 40.0) + BAND_OFFSET_MG_DL
+def band_scale(forecast_mg_dl: _Glucose) -> _Glucose:
+    return forecast_mg_dl.clip(40.0) + BAND_OFFSET_MG_DL
+
+
+def with_band(predictor: Predictor, reading_mg_dl: Array, forecast_mg_dl: Array) -> Array:
+    """Mean, low and high from the reading on. A linear model means nothing past what a sensor can show."""
+    ahead = jnp.vstack((forecast_mg_dl, forecast_mg_dl + predictor.band * band_scale(forecast_mg_dl)))
+    table = jnp.column_stack((jnp.full(3, reading_mg_dl), ahead))
+    return table.clip(limits.SENSOR_LOW_MG_DL, limits.SENSOR_HIGH_MG_DL)

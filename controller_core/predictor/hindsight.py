@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller_core.numerics import Array, jax, jnp, one_kernel
+from controller_core.numerics import Array, jax, jnp
 from controller_core.predictor.forecast import Predictor
 from controller_core.predictor.memory import CAPACITY, EVERY_STEPS, HORIZONS_STEPS, Memory, recall
 from controller_core.predictor.outlook import outlook_of, regressor_of
-from controller_core.predictor.prior import first_tracker, track
-from controller_core.predictor.timeline import DAY_STEPS, HORIZON_STEPS, Timeline
+from controller_core.predictor.prior import Situation, first_tracker, situation_after
+from controller_core.predictor.timeline import DAY_STEPS, HORIZON_STEPS, RECORDED_ROWS, Timeline
 from controller_core.predictor.trend import features_of
 from controller_core.records import Floats
 
@@ -37,14 +37,20 @@ class Hindsight(NamedTuple):
         return Hindsight._make(column[wanted] for column in self)
 
 
-def look_back(predictor: Predictor, rows: Floats) -> Hindsight:
-    """Each forecast knows the basal that followed, which the MPC will choose, but no later meal or bolus."""
-    regressors, features, forecasts = map(np.asarray, _forecasts(predictor, rows))
+def look_back(predictor: Predictor, rows: Floats, since_step: int = 0) -> Hindsight:
+    """Each forecast knows the basal that followed, which the MPC will choose, but no later meal or bolus.
+
+    Its filter starts a day before it, as a decision's does. Origins before `since_step` are not `known`.
+    """
     glucose, observed = np.pad(rows[:2], ((0, 0), (0, HORIZON_STEPS)))
     covered = np.pad(covered_steps(rows[1]), (0, HORIZON_STEPS))
     settled = np.convolve(observed, np.ones(SETTLING_STEPS))[ORIGINS] >= SETTLED_READINGS
+    wanted = settled & (observed[ORIGINS] > 0) & (since_step <= ORIGINS)
+    padded = np.pad(rows, ((0, 0), (DAY_STEPS, HORIZON_STEPS)), "edge")
+    padded[RECORDED_ROWS, :DAY_STEPS] = 0
+    regressors, features, forecasts = map(np.asarray, _forecasts(predictor, padded, wanted))
     later = ORIGINS[:, None] + HORIZONS_STEPS
-    known = (settled & (observed[ORIGINS] > 0))[:, None] & covered[later] & np.isfinite(forecasts)
+    known = wanted[:, None] & covered[later] & np.isfinite(forecasts)
     return Hindsight(ORIGINS, glucose[ORIGINS, None], regressors, features, forecasts, glucose[later], known)
 
 
@@ -54,21 +60,26 @@ def covered_steps(observed: Floats) -> NDArray[np.bool_]:
 
 
 @jax.jit
-def _forecasts(predictor: Predictor, rows: Array) -> tuple[Array, Array, Array]:
+def _forecasts(predictor: Predictor, padded: Array, wanted: Array) -> tuple[Array, Array, Array]:
     prior, responses = predictor.prior, predictor.responses
-    _, situations, _ = one_kernel(track)(prior, Timeline(*rows), first_tracker(prior))
-    padded = jnp.pad(rows, ((0, 0), (0, HORIZON_STEPS)), "edge")
     first = np.arange(HORIZON_STEPS) == 0
 
-    def forecast(origin: Array) -> tuple[Array, Array, Array]:
-        ahead = Timeline(*jax.lax.dynamic_slice_in_dim(padded, origin + 1, HORIZON_STEPS, axis=1))
+    def situation_at(inputs: tuple[Array, Array]) -> Situation:
+        day = jax.lax.dynamic_slice_in_dim(padded, inputs[0] + 1, DAY_STEPS, axis=1)
+        situation: Situation = jax.lax.cond(
+            inputs[1], lambda: situation_after(prior, day), lambda: first_tracker(prior).situation
+        )
+        return situation
+
+    def forecast(origin: Array, situation: Situation) -> tuple[Array, Array, Array]:
+        ahead = Timeline(*jax.lax.dynamic_slice_in_dim(padded, origin + 1 + DAY_STEPS, HORIZON_STEPS, axis=1))
         ahead = ahead._replace(bolus_mg_dl=first * ahead.bolus_mg_dl, carbs_mg_dl=first * ahead.carbs_mg_dl)
-        situation, clock_steps = jax.tree.map(lambda part: part[origin], situations), ahead.clock_steps[0]
+        clock_steps = ahead.clock_steps[0]
         outlook = outlook_of(responses, situation, ahead)
         reading = (outlook.glucose + outlook.sensor)[HORIZONS_STEPS - 1]
         return regressor_of(responses, situation, clock_steps), features_of(situation, clock_steps), reading
 
-    return jax.vmap(forecast)(jnp.asarray(ORIGINS))
+    return jax.vmap(forecast)(jnp.asarray(ORIGINS), jax.lax.map(situation_at, (ORIGINS, wanted)))
 
 
 def recalled(memory: Memory, seen: Hindsight, leave_out: bool = False) -> Floats:

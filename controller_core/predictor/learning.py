@@ -12,7 +12,7 @@ from controller_core.predictor.memory import HORIZONS_STEPS
 from controller_core.predictor.model import DAY_ONE_BAND, AdaptiveModel, day_one_model
 from controller_core.predictor.parameters import offsets_of, values_of
 from controller_core.predictor.timeline import DAY_STEPS, RECORDED_ROWS, Scale, lay_out
-from controller_core.predictor.trend import fit_trend, trend_terms
+from controller_core.predictor.trend import INSULIN_FEATURES, fit_trend, trend_terms
 from controller_core.readings import usable
 from controller_core.records import Floats, History
 from controller_core.therapy import Therapy
@@ -20,6 +20,8 @@ from controller_core.therapy import Therapy
 STEPS = fitting.DAYS * DAY_STEPS
 HELD_OUT_SHARE = 1 / 7
 HELD_OUT_STEPS = (DAY_STEPS // 4, 2 * DAY_STEPS)
+# Of the fit. A nightly one starts from the last, and tomorrow's carries on.
+COLD_STEPS, WARM_STEPS = 40, 12
 MIN_DAYS = 0.5
 MIN_FORECASTS = 3
 JUDGED_MIN = (30, 60, 120)
@@ -58,10 +60,10 @@ def learn(history: History, therapy: Therapy, current: AdaptiveModel | None, now
     new = _fit_errors(new, seen.where((seen.origins + HORIZONS_STEPS[-1] < split) & seen.known.all(axis=1)))
 
     old_rows = rows if old.learned_under in (None, scale) else rows_under(old.learned_under)
-    seen, old_seen = seen.where(judged), look_back(old.predictor, old_rows).where(judged)
+    seen, old_seen = seen.where(judged), look_back(old.predictor, old_rows, split).where(judged)
     forecasts = {
         "adaptive": _corrected(new, seen),
-        "prior": seen.forecasts_mg_dl,
+        "prior": _trended(new, seen),
         "previous": _corrected(old, old_seen),
         "persistence": seen.last_mg_dl,
     }
@@ -75,7 +77,7 @@ def learn(history: History, therapy: Therapy, current: AdaptiveModel | None, now
 def _fit_prior(rows: Floats, split: int, old: AdaptiveModel) -> Floats:
     earlier = np.roll(rows, STEPS - split, axis=1)
     earlier[RECORDED_ROWS, : STEPS - split] = 0
-    return values_of(fitting.fit(offsets_of(old.values), earlier))
+    return values_of(fitting.fit(offsets_of(old.values), earlier, WARM_STEPS if old.days else COLD_STEPS))
 
 
 def _fit_errors(model: AdaptiveModel, seen: Hindsight) -> AdaptiveModel:
@@ -83,10 +85,12 @@ def _fit_errors(model: AdaptiveModel, seen: Hindsight) -> AdaptiveModel:
     points = len(seen.origins)
     if points == 0:
         return model
-    trend = fit_trend(seen.features, seen.followed_mg_dl - seen.forecasts_mg_dl)
-    rest_mg_dl = seen.followed_mg_dl - seen.forecasts_mg_dl - sum(trend_terms(trend, seen.features))
-    memory = np.hstack((seen.regressors, rest_mg_dl)).astype(np.float32).astype(np.float64)
-    model = replace(model, trend=trend, memory=memory)
+    of_insulin = np.asarray(model.predictor.responses.of_lags)[:INSULIN_FEATURES, HORIZONS_STEPS - 1]
+    model = replace(
+        model, trend=fit_trend(seen.features, seen.followed_mg_dl - seen.forecasts_mg_dl, of_insulin)
+    )
+    memory = np.hstack((seen.regressors, seen.followed_mg_dl - _trended(model, seen))).astype(np.float32)
+    model = replace(model, memory=memory)
 
     forecasts = _corrected(model, seen, leave_out=True)
     low, high = np.quantile((seen.followed_mg_dl - forecasts) / band_scale(forecasts), [0.1, 0.9], axis=0)
@@ -96,10 +100,13 @@ def _fit_errors(model: AdaptiveModel, seen: Hindsight) -> AdaptiveModel:
     )
 
 
-def _corrected(model: AdaptiveModel, seen: Hindsight, leave_out: bool = False) -> Floats:
-    trend = np.sum(trend_terms(model.trend, seen.features), axis=0)
-    forecasts: Floats = seen.forecasts_mg_dl + trend + recalled(model.predictor.memory, seen, leave_out)
+def _trended(model: AdaptiveModel, seen: Hindsight) -> Floats:
+    forecasts: Floats = seen.forecasts_mg_dl + np.sum(trend_terms(model.trend, seen.features), axis=0)
     return forecasts
+
+
+def _corrected(model: AdaptiveModel, seen: Hindsight, leave_out: bool = False) -> Floats:
+    return _trended(model, seen) + recalled(model.predictor.memory, seen, leave_out)
 
 
 def _verdict(
@@ -109,7 +116,9 @@ def _verdict(
         return Learned(current, False, Reason("model_kept", "The fit gave no numbers, so nothing changes."))
     new_rmse, old_rmse = float(rmse_mg_dl["adaptive"].mean()), float(rmse_mg_dl["previous"].mean())
     numbers = {"new_rmse_mg_dl": new_rmse, "old_rmse_mg_dl": old_rmse, "days": new.days}
-    errors = f"On the last {held_out_h:.0f} h it erred by {new_rmse:.1f} mg/dL, the old by {old_rmse:.1f} mg/dL."
+    errors = (
+        f"On the last {held_out_h:.0f} h it erred by {new_rmse:.1f} mg/dL, the old by {old_rmse:.1f} mg/dL."
+    )
     if new_rmse > old_rmse:
         return Learned(current, False, Reason("model_kept", f"The new model is not used. {errors}", numbers))
     horizons = [str(minutes) for minutes in JUDGED_MIN]

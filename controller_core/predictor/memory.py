@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller_core.numerics import Array, jnp
 from controller_core.predictor.choki import Envelopes, holder_distances, soft_envelopes_of_tilts, tilts_of
@@ -16,9 +17,8 @@ CAPACITY = 2016
 HORIZONS_STEPS = np.array([3, 6, 12, 18, 24, 36, 48, 60])
 COLUMNS = len(REGRESSOR) + len(HORIZONS_STEPS)
 
-HOLDER_CONSTANTS = np.array([0.8, 0.55, 0.65, 1.0, 0.8, 110.0, 110.0])
-TEMPERATURE_MG_DL = 30.0
-PRIOR_DISTANCE_MG_DL = 60.0
+# A Hölder constant for each of `REGRESSOR`, then the temperature and the prior's distance in mg/dL.
+KERNEL: Floats = np.array([2.0, 1.0, 1.0, 2.0, 1.0, 120.0, 120.0, 60.0, 120.0])
 # Larger errors count as this large. It also keeps exp(error / temperature) within single precision.
 MAX_ERROR_MG_DL = 250.0
 
@@ -37,31 +37,24 @@ class Memory(NamedTuple):
     inputs: Array  # (regressor, CAPACITY)
     tilts: Array  # (2, horizons, CAPACITY)
     used: Array  # (CAPACITY,)
-    holder_constants: Array
-    temperature: Array
-    prior_distance: Array
+    kernel: Array
 
 
-def padded(points: Floats) -> Floats:
+def padded(points: NDArray[np.float32]) -> Floats:
     """Points (points, COLUMNS) as columns of full capacity, with a last row that is 1 where there is a point."""
     table = np.zeros((COLUMNS + 1, CAPACITY))
     table[:-1, : len(points)], table[-1, : len(points)] = points.T, 1
     return table
 
 
-def memory_of(table: Array) -> Memory:
+def memory_of(table: Array, kernel: Array) -> Memory:
     inputs, errors_mg_dl = table[: len(REGRESSOR)], table[len(REGRESSOR) : -1]
-    tilts = tilts_of(jnp.clip(errors_mg_dl, -MAX_ERROR_MG_DL, MAX_ERROR_MG_DL), TEMPERATURE_MG_DL)
-    inputs, tilts, *constants = (
-        jnp.asarray(part, jnp.float32)
-        for part in (inputs, tilts, HOLDER_CONSTANTS, TEMPERATURE_MG_DL, PRIOR_DISTANCE_MG_DL)
-    )
-    return Memory(inputs, tilts, table[-1] > 0, *constants)
+    tilts = tilts_of(jnp.clip(errors_mg_dl, -MAX_ERROR_MG_DL, MAX_ERROR_MG_DL), kernel[-2])
+    inputs, tilts, kernel = (jnp.asarray(part, jnp.float32) for part in (inputs, tilts, kernel))
+    return Memory(inputs, tilts, table[-1] > 0, kernel)
 
 
 def recall(memory: Memory, regressor: Array) -> Envelopes:
     """The envelopes of the prior's error at each of `HORIZONS_STEPS`."""
-    distances = holder_distances(regressor.astype(jnp.float32), memory.inputs, memory.holder_constants)
-    return soft_envelopes_of_tilts(
-        distances, memory.tilts, memory.used, memory.temperature, memory.prior_distance
-    )
+    distances = holder_distances(regressor.astype(jnp.float32), memory.inputs, memory.kernel[:-2])
+    return soft_envelopes_of_tilts(distances, memory.tilts, memory.used, memory.kernel[-2], memory.kernel[-1])

@@ -7,21 +7,22 @@ from functools import cache, cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller_core.errors import InvalidInput
 from controller_core.numerics import jax
 from controller_core.predictor import parameters
 from controller_core.predictor.forecast import Predictor, predictor_of
-from controller_core.predictor.memory import CAPACITY, COLUMNS, HORIZONS_STEPS, padded
+from controller_core.predictor.memory import CAPACITY, COLUMNS, HORIZONS_STEPS, KERNEL, padded
 from controller_core.predictor.parameters import NAMED, Parameters
 from controller_core.predictor.timeline import Scale
-from controller_core.predictor.trend import INSULIN_FEATURES, no_trend
+from controller_core.predictor.trend import no_trend
 from controller_core.records import Floats
 
 FORMAT = 1
 # Until the person's own errors are known: the 10th and 90th percentiles at each horizon, over `band_scale`.
 DAY_ONE_BAND: Floats = np.outer([-1.0, 1.15], [0.08, 0.13, 0.21, 0.25, 0.28, 0.3, 0.31, 0.32])
-_NO_TREND, _NO_MEMORY = no_trend(len(HORIZONS_STEPS)), np.zeros((0, COLUMNS))
+_NO_TREND, _NO_MEMORY = no_trend(len(HORIZONS_STEPS)), np.zeros((0, COLUMNS), np.float32)
 _predictor_of = jax.jit(predictor_of)
 
 
@@ -31,7 +32,8 @@ class AdaptiveModel:
 
     values: Floats  # of `Parameters`, then the harmonics of appetite
     trend: Floats
-    memory: Floats  # a row for each point: regressor, then errors; rounded to single precision
+    memory: NDArray[np.float32]  # a row for each point: regressor, then errors
+    kernel: Floats
     band: Floats  # (2, horizons)
     days: float = 0.0  # of readings
     learned_under: Scale | None = None
@@ -40,19 +42,19 @@ class AdaptiveModel:
     @cached_property
     def predictor(self) -> Predictor:
         offsets = parameters.offsets_of(self.values)
-        predictor: Predictor = _predictor_of(offsets, self.trend, padded(self.memory), self.band)
+        predictor: Predictor = _predictor_of(offsets, self.trend, padded(self.memory), self.kernel, self.band)
         return predictor
 
     def __getstate__(self) -> dict[str, Any]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}
 
     def without_memory(self) -> "AdaptiveModel":
-        """The fitted prior alone, without CHoKI and its trend."""
-        return self._prior_alone
+        """The fitted prior and its trend, without CHoKI."""
+        return self._forgetful
 
     @cached_property
-    def _prior_alone(self) -> "AdaptiveModel":
-        return replace(self, trend=_NO_TREND, memory=_NO_MEMORY)
+    def _forgetful(self) -> "AdaptiveModel":
+        return replace(self, memory=_NO_MEMORY)
 
     def summary(self) -> dict[str, Any]:
         named = {name: float(f"{value:.4g}") for name, value in self._named().items()}
@@ -71,6 +73,7 @@ class AdaptiveModel:
             "appetite": self.values[NAMED:].tolist(),
             "trend": self.trend.tolist(),
             "memory": base64.b64encode(self.memory.astype("<f4").tobytes()).decode(),
+            "kernel": self.kernel.tolist(),
             "band": self.band.tolist(),
             "days": self.days,
             "learned_under": self.learned_under and self.learned_under._asdict(),
@@ -84,7 +87,7 @@ class AdaptiveModel:
 @cache
 def day_one_model() -> AdaptiveModel:
     """The model of someone known by their therapy alone."""
-    return AdaptiveModel(parameters.values_of(0.0), _NO_TREND, _NO_MEMORY, DAY_ONE_BAND)
+    return AdaptiveModel(parameters.values_of(0.0), _NO_TREND, _NO_MEMORY, KERNEL, DAY_ONE_BAND)
 
 
 def from_json(data: Mapping[str, Any]) -> AdaptiveModel:
@@ -110,11 +113,12 @@ def from_json(data: Mapping[str, Any]) -> AdaptiveModel:
         "appetite", (2 * parameters.HARMONICS,), -parameters.APPETITE_LIMIT, parameters.APPETITE_LIMIT
     )
     lowest, highest = np.full_like(_NO_TREND, -1e9), np.full_like(_NO_TREND, 1e9)
-    lowest[:, 1], highest[:INSULIN_FEATURES, 2:] = 1e-9, 0.0
+    lowest[:, 1] = 1e-9
     trend = read("trend", _NO_TREND.shape, lowest, highest)
     memory = read("memory", (-1, COLUMNS), -1e9, 1e9, _unpack)
     if len(memory) > CAPACITY:
         raise InvalidInput("memory", f"holds more than {CAPACITY} points; learn the model again")
+    kernel = read("kernel", KERNEL.shape, [0] * (len(KERNEL) - 2) + [10, 0], 300)
     band = read("band", DAY_ONE_BAND.shape, [[-100], [0]], [[0], [100]])
     days = float(read("days", (), 0, 366))
     scale = None
@@ -128,7 +132,14 @@ def from_json(data: Mapping[str, Any]) -> AdaptiveModel:
         lambda table: [x for row in _scores(table).values() for x in row.values()],
     )
     return AdaptiveModel(
-        np.append(named, appetite), trend, memory, band, days, scale, _scores(data["rmse_mg_dl"])
+        np.append(named, appetite),
+        trend,
+        memory.astype(np.float32),
+        kernel,
+        band,
+        days,
+        scale,
+        _scores(data["rmse_mg_dl"]),
     )
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller_core.numerics import Array, jax, jnp
+from controller_core.numerics import Array, jax, jnp, one_kernel
 from controller_core.predictor.parameters import appetite_of, parameters_of
 from controller_core.predictor.timeline import DAY_STEPS, Timeline
 
@@ -221,3 +221,9 @@ def track(
     drives = jnp.stack(drive_of(prior, timeline, lags_before, habits), axis=1)
     belief, (states, losses) = jax.lax.scan(step, start.belief, drives)
     return Tracker(belief, *end), Situation(states, lags, recent), losses
+
+
+@one_kernel
+def situation_after(prior: Prior, rows: Array) -> Situation:
+    """The filter from its start through a timeline's rows."""
+    return track(prior, Timeline(*rows), first_tracker(prior))[0].situation

@@ -1,20 +1,22 @@
 """Records on a five-minute grid, with insulin and carbohydrate in the mg/dL that the therapy ascribes to them."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from controller_core import limits
 from controller_core.basal_run import basal_run
-from controller_core.decision import STEP_S
+from controller_core.decision import LEARNING_WINDOW_S, STEP_S
 from controller_core.local_time import seconds_of_day
 from controller_core.numerics import Array
 from controller_core.records import Floats, History, Readings
-from controller_core.therapy import Therapy
+from controller_core.therapy import Schedule, Therapy
 
 DAY_STEPS = 288
 HORIZON_STEPS = 60
 STEP_H = STEP_S / 3600
+_OFFSETS_S = np.arange(0.0, LEARNING_WINDOW_S + 2 * 86400, STEP_S)
 
 
 class Timeline(NamedTuple):
@@ -41,6 +43,7 @@ class Scale(NamedTuple):
     carb_ratio_g_per_u: float
 
     @classmethod
+    @lru_cache(maxsize=4096)
     def of(cls, therapy: Therapy) -> "Scale":
         return cls(*(getattr(therapy, name).daily_mean() for name in cls._fields))
 
@@ -63,13 +66,13 @@ def lay_out(
     A change of therapy since `learned_under` counts at once where it means less insulin. Otherwise it waits
     for the next learning run, because the model may already have learned what the change makes up for.
     """
-    edges_s = start_s + STEP_S * np.arange(steps + 1)
-    rows = np.empty((len(Timeline._fields), steps))
-    glucose, observed, basal, bolus, carbs, scheduled, isf, clock = rows
-
-    glucose[:] = np.interp(edges_s[1:], readings.time_s, readings.glucose_mg_dl)
-    np.minimum(np.maximum(glucose, limits.SENSOR_LOW_MG_DL), limits.SENSOR_HIGH_MG_DL, out=glucose)
+    edges_s = start_s + _OFFSETS_S[: steps + 1]
     middles_s = edges_s + STEP_S / 2
+    rows = np.zeros((len(Timeline._fields), steps))
+    glucose, observed, basal, bolus, carbs, scheduled, isf, clock = (rows[row] for row in range(len(rows)))
+
+    held = np.minimum(np.maximum(readings.glucose_mg_dl, limits.SENSOR_LOW_MG_DL), limits.SENSOR_HIGH_MG_DL)
+    glucose[:] = np.interp(edges_s[1:], readings.time_s, held)
     before = readings.time_s.searchsorted(middles_s)
     observed[:] = before[1:] > before[:-1]
 
@@ -77,26 +80,31 @@ def lay_out(
     np.divide(second, STEP_S, out=clock)
     stated = Scale.of(therapy)
     scale = stated.cautious(learned_under) if learned_under else stated
-    np.multiply(therapy.isf_mg_dl_per_u.over(second), scale[1] / stated[1], out=isf)
-    scheduled_u = therapy.basal_u_per_h.over(second) * (STEP_H * scale[0] / stated[0])
-    np.multiply(scheduled_u, isf, out=scheduled)
+    isf[:] = unit_mg_dl = _over(therapy.isf_mg_dl_per_u, second) * (scale[1] / stated[1])
+    scheduled_u = _over(therapy.basal_u_per_h, second) * (STEP_H * scale[0] / stated[0])
+    scheduled[:] = scheduled_u * unit_mg_dl
 
     run = basal_run(history, therapy, start_s, now_s)
-    given_u = np.zeros(len(run.edges_s))
-    (run.rate_u_per_h * (run.edges_s[1:] - run.edges_s[:-1]) / 3600).cumsum(out=given_u[1:])
-    given_u = np.interp(edges_s, run.edges_s, given_u)
-    elapsed_s = np.minimum(edges_s, now_s)
-    due_u = scheduled_u * (elapsed_s[1:] - elapsed_s[:-1]) / STEP_S
-    np.multiply(given_u[1:] - given_u[:-1] - due_u, isf, out=basal)
+    given = np.zeros(len(run.edges_s))  # in U/h × s
+    (run.rate_u_per_h * (run.edges_s[1:] - run.edges_s[:-1])).cumsum(out=given[1:])
+    given, elapsed_s = np.interp(edges_s, run.edges_s, given), np.minimum(edges_s, now_s)
+    net = given[1:] - given[:-1] - (elapsed_s[1:] - elapsed_s[:-1]) * (scheduled_u / STEP_H)
+    np.multiply(net, unit_mg_dl / 3600, out=basal)
 
-    boluses = history.boluses.between(start_s, now_s + limits.MAX_FUTURE_S)
-    np.multiply(_per_step(boluses.time_s, boluses.units, start_s, steps), isf, out=bolus)
-    meals = history.meals.between(start_s, now_s + limits.MAX_MEAL_AHEAD_S)
-    ratio = therapy.carb_ratio_g_per_u.over(second) * (scale[2] / stated[2])
-    np.multiply(_per_step(meals.time_s, meals.carbs_g, start_s, steps), isf / ratio, out=carbs)
+    _add(bolus, history.boluses.time_s, history.boluses.units, start_s, now_s + limits.MAX_FUTURE_S)
+    bolus *= unit_mg_dl
+    _add(carbs, history.meals.time_s, history.meals.carbs_g, start_s, now_s + limits.MAX_MEAL_AHEAD_S)
+    carbs *= unit_mg_dl / (_over(therapy.carb_ratio_g_per_u, second) * (scale[2] / stated[2]))
     return rows
 
 
-def _per_step(time_s: Floats, amounts: Floats, start_s: float, steps: int) -> Floats:
-    totals = np.bincount(((time_s - start_s) // STEP_S).astype(np.intp), amounts, steps)
-    return np.asarray(totals[:steps], np.float64)
+def _over(schedule: Schedule, second: Floats) -> Floats | float:
+    return schedule.values[0] if len(schedule.values) == 1 else schedule.over(second)
+
+
+def _add(row: Floats, time_s: Floats, amounts: Floats, start_s: float, end_s: float) -> None:
+    """Adds each record up to `end_s` to its step. For a day's few, a loop is quicker than array calls."""
+    wanted = slice(time_s.searchsorted(start_s), time_s.searchsorted(end_s, "right"))
+    for record_s, amount in zip(time_s[wanted].tolist(), amounts[wanted].tolist(), strict=True):
+        if (step := int((record_s - start_s) // STEP_S)) < len(row):
+            row[step] += amount

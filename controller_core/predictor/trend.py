@@ -18,6 +18,7 @@ INSULIN_FEATURES, FEATURES = 3, 30
 CLOCK = slice(FEATURES - 2 * HARMONICS, FEATURES)
 # The ridge penalty on standardised features: per point, and in all, so that a day of data says little.
 PENALTY_PER_POINT, PENALTY = 0.02, 40.0
+INSULIN_TAKEN_BACK = 0.5
 # A feature counts no further from its mean than this many SDs, so the trend never extrapolates far.
 REACH_SD = 4.0
 
@@ -45,19 +46,21 @@ def features_of(situation: Situation, clock_steps: Array) -> Array:
     return jnp.concatenate(parts)
 
 
-def fit_trend(features: Floats, errors_mg_dl: Floats) -> Floats:
+def fit_trend(features: Floats, errors_mg_dl: Floats, of_insulin: Floats) -> Floats:
     """A row for each feature: mean, SD, and a coefficient per horizon. A last row holds the intercepts.
 
     In closed loop insulin comes when glucose is about to rise, so a free fit would learn that insulin raises
-    it. Insulin's coefficients may only add to its fall.
+    it. It may take back only a share of the fall `of_insulin` (lags, horizons) that the prior expects.
     """
     mean, sd = features.mean(axis=0), features.std(axis=0) + 1e-3
     design = np.column_stack((((features - mean) / sd).clip(-REACH_SD, REACH_SD), np.ones(len(features))))
     penalty = PENALTY + PENALTY_PER_POINT * len(features) * (np.arange(FEATURES + 1) < FEATURES)
     root = np.linalg.cholesky(design.T @ design + np.diag(penalty))
-    upper = np.where(np.arange(FEATURES + 1) < INSULIN_FEATURES, 0.0, np.inf)
+    upper = np.full((FEATURES + 1, errors_mg_dl.shape[1]), np.inf)
+    upper[:INSULIN_FEATURES] = -INSULIN_TAKEN_BACK * of_insulin * sd[:INSULIN_FEATURES, None]
     targets = np.linalg.solve(root, design.T @ errors_mg_dl)
-    weights = [lsq_linear(root.T, target, (-np.inf, upper), "bvls").x.clip(max=upper) for target in targets.T]
+    pairs = zip(targets.T, upper.T, strict=True)
+    weights = [lsq_linear(root.T, target, (-np.inf, most), "bvls").x for target, most in pairs]
     return np.column_stack((np.append(mean, 0.0), np.append(sd, 1.0), *weights))
 
 

@@ -1,0 +1,1 @@
+"""`adaptive` against oref0 in closed loop, with an ablation."""
