@@ -1,11 +1,16 @@
 """The `choki` command. Each subcommand is a module of `choki.commands`, loaded when it is asked for."""
 
+import io
+import os
 import pkgutil
 import sys
+from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import typer
+from platformdirs import user_cache_path
 from typer.core import TyperGroup, TyperOption
 
 from choki import commands
@@ -74,5 +79,19 @@ def _refuse(message: str) -> int:
     return USER_MISTAKE
 
 
+def _keep_compiled_code() -> None:
+    """Through variables, so that JAX need not be loaded yet and worker processes do the same."""
+    folder = Path(os.environ.get("CHOKI_CACHE_DIR") or user_cache_path("choki-loop")) / "jax"
+    with suppress(OSError):  # each run then compiles for itself
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
+        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+
+
 def main() -> None:
+    if isinstance(
+        sys.stdout, io.TextIOWrapper
+    ):  # a name that the terminal cannot show must not end a command
+        sys.stdout.reconfigure(errors="backslashreplace")
+    _keep_compiled_code()
     sys.exit(run())

@@ -27,8 +27,8 @@ EXERCISE_TARGET_MG_DL = 150.0
 # The gate stops raising much sooner. Past this age there is not even a forecast worth showing.
 MAX_READING_AGE_S = 3600.0
 _STEPS = DAY_STEPS + HORIZON_STEPS
-# The rows of `_plan`'s table: the planned forecast with its band and rates, the same under the schedule, three
-# rows of grounds, and single numbers.
+# The rows of `_plan`'s table: the planned forecast with its band and rates, the same under the schedule,
+# three rows of grounds, and single numbers.
 _SCHEDULED, _AHEAD, _REST = slice(4, 7), 7, 10
 
 

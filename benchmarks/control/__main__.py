@@ -16,18 +16,22 @@ from trials.scenarios.files import STANDARD
 
 VARIED = ("varied-everyday", "varied-missed", "varied-fasting")
 ARMS = ("oref0", "day one", "learned")
-ABLATED = PATIENTS[::2]
+HALF = PATIENTS[::2]  # for the varied scenarios and the ablation, to save time
+
+
+def people(name: str) -> list[str]:
+    return HALF if name in VARIED else PATIENTS
 
 
 def run_all(runs: Runs, names: list[str], seeds: list[int]) -> None:
     for name in names:
         for arm in ("learned", "day one"):
             for seed in seeds:
-                runs.outcomes(arm, name, seed)
+                runs.outcomes(arm, name, seed, people(name))
 
 
 def ablate(runs: Runs, name: str, seed: int) -> list:
-    return [runs.outcomes(arm, name, seed, ABLATED) for arm in ABLATION]
+    return [runs.outcomes(arm, name, seed, HALF) for arm in ABLATION]
 
 
 def cell(outcomes: np.ndarray) -> str:
@@ -56,7 +60,10 @@ def main() -> None:
         ablation = np.array(
             [job.result() for job in [pool.submit(ablate, runs, n, seeds[0]) for n in STANDARD]]
         )
-    tables = {n: np.array([[runs.outcomes(arm, n, seed) for seed in seeds] for arm in ARMS]) for n in names}
+    tables = {
+        n: np.array([[runs.outcomes(arm, n, seed, people(n)) for seed in seeds] for arm in ARMS])
+        for n in names
+    }
     standard, varied = (np.stack([tables[name] for name in group], axis=1) for group in (STANDARD, VARIED))
 
     print("GRI / % in range / % under 70 / % under 54\n")
@@ -75,9 +82,7 @@ def main() -> None:
     print_header("least gain", *ARMS)
     for person in np.argsort(gri[0] - gri[2])[:5]:
         print_row(PATIENTS[person], *(cell(standard[arm, :, :, person]) for arm in range(len(ARMS))))
-    print(
-        f"\nLearned less oref0, by person: at most {(gri[2] - gri[0]).max():+.1f}; highest GRI {gri[2].max():.1f}.\n"
-    )
+    print(f"\nLearned less oref0, by person: at most {(gri[2] - gri[0]).max():+.1f}.\n")
 
     print_header("ablation", "all eight", "fasting")
     steps = [*zip(ABLATION, ablation.swapaxes(0, 1), strict=True), ("+ tightening", standard[2, :, 0, ::2])]

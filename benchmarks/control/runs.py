@@ -31,7 +31,7 @@ UNTIGHTENED = LEARNED._replace(
     fall_share=1,
     rise_share=1,
 )
-# What each step of the ablation keeps of a learned model. All run with `UNTIGHTENED`; "learned" adds tightening.
+# What each step of the ablation keeps of a learned model. All run with `UNTIGHTENED`.
 ABLATION = {
     "prior alone": lambda model: None,
     "+ fitting": lambda model: replace(model.without_memory(), trend=day_one_model().trend),

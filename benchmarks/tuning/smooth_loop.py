@@ -1,6 +1,6 @@
 """One person's closed loop as a differentiable function of the controller's constants.
 
-It runs the controller's own filter, forecast and MPC. It differs from a trial in three ways: the filter runs on
+It runs the controller's own filter, forecast and MPC. Unlike in a trial, the filter runs on
 instead of starting each day afresh, the gate is its low-glucose rule alone, and the body takes Euler steps.
 """
 

@@ -1,7 +1,7 @@
 """Newton's method for the MPC's problem. It starts afresh each time, so a decision has no hidden state.
 
-Each step minimises the local quadratic within the bounds, and then the true cost along the way there. Both are
-exact, so on a piecewise quadratic it ends after a few steps, however badly the problem is scaled.
+Each step minimises the local quadratic within the bounds, and then the true cost along the way there. Both
+are exact, so on a piecewise quadratic it ends after a few steps, however badly the problem is scaled.
 """
 
 from typing import NamedTuple

@@ -42,7 +42,7 @@ _quick_day.defvjp(lambda *inputs: (_quick_day(*inputs), inputs), _backward)
 
 
 def objective(offsets: Array, days: Array) -> Array:
-    """The negative log posterior. `days` is (DAYS, timeline's rows, steps); those without readings cost no time."""
+    """The negative log posterior. `days` is (DAYS, rows, steps); those without readings cost no time."""
     prior = prior_of(offsets)
     fresh = first_tracker(prior)
 

@@ -41,7 +41,7 @@ class Memory(NamedTuple):
 
 
 def padded(points: NDArray[np.float32]) -> Floats:
-    """Points (points, COLUMNS) as columns of full capacity, with a last row that is 1 where there is a point."""
+    """Points (points, COLUMNS) as columns of full capacity, and a last row that is 1 for each point."""
     table = np.zeros((COLUMNS + 1, CAPACITY))
     table[:-1, : len(points)], table[-1, : len(points)] = points.T, 1
     return table

@@ -38,7 +38,7 @@ class Parameters(NamedTuple):
 
 
 # (value on day one, SD of its logarithm across people, lowest, highest). Stored models must stay within the
-# bounds, so those may widen but never narrow. Insulin that is taken for weak is dosed too freely, hence its floor.
+# bounds, so those may widen but never narrow. Insulin taken for weak is dosed too freely, hence its floor.
 _TABLE = Parameters(
     insulin_gain=(1.2, 0.25, 0.5, 4.0),
     carb_gain=(1.21, 0.3, 0.3, 3.0),

@@ -1,11 +1,11 @@
 """The physiological prior: a small model at five minutes, and the Kalman filter that tracks its state.
 
 Insulin passes three lags and lowers glucose by construction. Carbohydrate passes two, and a share of it two
-slower ones. Glucose relaxes to rest. What is left goes to a fast and a slow disturbance, to a drift in insulin
-sensitivity, and to the sensor's error.
+slower ones. Glucose relaxes to rest. What is left goes to a fast and a slow disturbance, to a drift in
+insulin sensitivity, and to the sensor's error.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -207,12 +207,12 @@ def track(
 ) -> tuple[Tracker, Situation, Array]:
     """The filter along a timeline: where it ends, and for each step the situation and the reading's loss."""
 
-    def known_step(carry: tuple[Array, Array], row: Array) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
+    def known_step(carry: tuple[Array, Array], row: Array) -> tuple[tuple[Array, Array], Any]:
         (lags, recent), (insulin, carbs, glucose) = carry, row
         after = advance_lags(prior, lags, insulin, carbs), advance_recent(recent, glucose, carbs)
         return after, (lags, *after)
 
-    def step(belief: Belief, drive: Array) -> tuple[Belief, tuple[Array, Array]]:
+    def step(belief: Belief, drive: Array) -> tuple[Belief, Any]:
         belief, loss = filter_step(prior, belief, Drive(*drive))
         return belief, (belief.state, loss)
 

@@ -1,4 +1,4 @@
-"""Records on a five-minute grid, with insulin and carbohydrate in the mg/dL that the therapy ascribes to them."""
+"""Records on a five-minute grid, with insulin and carbohydrate in the mg/dL that the therapy gives them."""
 
 from functools import lru_cache
 from typing import NamedTuple

@@ -1,7 +1,7 @@
 """A linear trend in the prior's errors. CHoKI learns what is left of them.
 
-Kinky inference reaches only as far as its neighbours. A few weeks of data hold too few of those to learn, say,
-that this sensor's slope lasts longer than the prior thinks, which one coefficient says for every situation.
+Kinky inference reaches only as far as its neighbours. A few weeks of data hold too few of those to learn,
+say, that this sensor's slope lasts longer than the prior thinks. One coefficient says that everywhere.
 """
 
 import numpy as np
@@ -69,7 +69,7 @@ def no_trend(horizons: int) -> Floats:
 
 
 def trend_terms(trend: Array | Floats, features: Array | Floats) -> tuple[Array, Array]:
-    """The part that follows from the situation, and the part that is habit: (..., FEATURES) -> (..., horizons)."""
+    """The situation's part, and the part that is habit: (..., FEATURES) -> (..., horizons)."""
     scores = ((features - trend[:-1, 0]) / trend[:-1, 1]).clip(-REACH_SD, REACH_SD)
     situation = scores[..., : CLOCK.start] @ trend[: CLOCK.start, 2:]
-    return situation, scores[..., CLOCK] @ trend[CLOCK, 2:] + trend[-1, 2:]  # type: ignore[return-value]
+    return situation, scores[..., CLOCK] @ trend[CLOCK, 2:] + trend[-1, 2:]
