@@ -16,7 +16,7 @@ from controller_core.paper.lookup import MAX_POINTS, Holder, table_of
 from controller_core.paper.model import PaperModel, Part, part_of
 from controller_core.paper.narx import PMOL_MIN_PER_U_H, PMOL_PER_U, Episode, Orders
 from controller_core.paper.recording import lived_episodes, present_query
-from controller_core.paper.solver import Solution, solve
+from controller_core.paper.solver import Solution, compile_for, solve
 from controller_core.paper.tightening import control_steps, tightened_bounds_mg_dl
 from controller_core.records import Floats
 
@@ -58,9 +58,8 @@ def warm_up(model: PaperModel | None = None) -> None:
         ones, flat = orders.spread((1, 1, 1)), np.full(max(orders) + 2, 100.0)
         part = Part(0.0, Holder(ones, ones), 0 * ones, 1.0, 50.0, 1.0, 0.0, 0.0)
         model = PaperModel(orders, 100.0, (part,), (Episode(flat, 0 * flat, flat),))
-    query, limit = model.orders.spread((100, 0, 100)), np.full(model.settings.prediction_steps, 100.0)
     for design in designs_of(model):
-        solve(Situation(query, 100.0, limit), design, model.orders, model.settings)
+        compile_for(design, model.orders)
 
 
 def designs_of(model: PaperModel) -> list[Design]:

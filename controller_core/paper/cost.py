@@ -47,19 +47,18 @@ class Situation(NamedTuple):
     basal_max_pmol_min: Floats
 
 
-class Plan(NamedTuple):
-    cost: Array
+class Path(NamedTuple):
     glucose_mg_dl: Array  # for j from 0 to N_p
     basal_pmol_min: Array  # for j from 0 to N_p − 1
-    set_point_mg_dl: Array
+    last_query: Array  # holds the state at N_p
 
 
 def weights_of(settings: Settings) -> Floats:
     return np.array([getattr(settings, name) for name in Weights._fields], dtype=np.float64)
 
 
-def forecast(moves: Array, now: Situation, design: Design, orders: Orders) -> tuple[Array, Array, Array]:
-    """Glucose and basal along the horizon, and the last state: the free moves, then the LQR law."""
+def forecast(moves: Array, now: Situation, design: Design, orders: Orders) -> Path:
+    """The recursive CHoKI forecast under the free moves and then the LQR law, with no further meal."""
     at_rest = _resting(Weights(*design.weights).equilibrium_mg_dl, now, orders)
     place = np.arange(len(now.query))
 
@@ -71,13 +70,13 @@ def forecast(moves: Array, now: Situation, design: Design, orders: Orders) -> tu
         return jnp.where(place == orders.present_carbs, 0.0, following), (following[0], basal)
 
     last, (glucose, basal) = jax.lax.scan(step, jnp.asarray(now.query), jnp.arange(len(design.low_mg_dl)))
-    return jnp.append(now.query[0], glucose), basal, last
+    return Path(jnp.append(now.query[0], glucose), basal, last)
 
 
-def plan(moves: Array, now: Situation, design: Design, orders: Orders) -> Plan:
-    """V_N at the best set-point and the least slacks for these moves."""
+def cost(path: Path, now: Situation, design: Design, orders: Orders) -> tuple[Array, Array]:
+    """V_N with the least slacks that the path allows, and the set-point y_a that is best for it."""
     w = Weights(*design.weights)
-    glucose, basal, last = forecast(moves, now, design, orders)
+    glucose, basal, last = path
     staged = glucose[:-1]
     is_glucose = orders.spread((1, 0, 0))
     from_zero = last - _resting(0.0, now, orders)
@@ -92,7 +91,7 @@ def plan(moves: Array, now: Situation, design: Design, orders: Orders) -> Plan:
 
     effort = jnp.where(jnp.arange(len(basal)) < design.free_moves, basal - now.reference_pmol_min, 0.0)
     miss = from_zero - set_point * is_glucose
-    cost = (
+    total = (
         w.glucose_weight * ((staged - set_point) ** 2).sum()  # V_Nc and V_Np
         + w.basal_weight * (effort**2).sum()
         + (w.hypo_weight * hypo**2 + w.hyper_weight * hyper**2)  # V_s
@@ -101,7 +100,7 @@ def plan(moves: Array, now: Situation, design: Design, orders: Orders) -> Plan:
         + w.above_max_weight * (_over(staged - design.high_mg_dl) ** 2).sum()
         + w.over_limit_weight * (_over(basal - now.basal_max_pmol_min) ** 2).sum()  # V_u
     )
-    return Plan(cost, glucose, basal, set_point)
+    return total, set_point
 
 
 def _resting(glucose_mg_dl: float, now: Situation, orders: Orders) -> Array:

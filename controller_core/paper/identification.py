@@ -1,14 +1,19 @@
 """From recorded experiments to a model: orders, constants, error radius, linearisation and sanity probes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from controller_core.errors import InvalidInput
-from controller_core.paper.fitting import fit_grouped_constants, lacki_constant, mean_squared_error
+from controller_core.paper.fitting import (
+    fit_grouped_constants,
+    lacki_constant,
+    mean_squared_error,
+    unexplained_points,
+)
 from controller_core.paper.lookup import MAX_POINTS, Holder, Table, predict, table_of
 from controller_core.paper.model import PaperModel, Part, part_of
 from controller_core.paper.model_file import MAX_PARTS
@@ -53,6 +58,11 @@ class Fit:
         return [Orders(*each) for each in product(self.glucose_orders, self.carbs_orders, self.basal_orders)]
 
 
+class Choice(NamedTuple):
+    orders: Orders
+    rmse_mg_dl: float
+
+
 class Probe(NamedTuple):
     """A forecast from rest under one held input, and whether it goes the way that it should."""
 
@@ -71,7 +81,8 @@ def identify(
     """A model from `data`. Its error radius, and any choice of orders, come from `validation`."""
     orders = Orders(*fit.orders)
     if fit.select_orders:
-        orders = chosen_orders(order_errors(data, validation, fit), fit.order_tolerance_percent)
+        usual = identify(data, validation, reference_pmol_min, replace(fit, select_orders=False), settings)
+        orders = cross_validate(usual, validation, fit).orders
     starts_min = [60.0 * hour for hour in fit.part_starts_h]
     parts = []
     for index, start_min in enumerate(starts_min):
@@ -87,27 +98,47 @@ def identify(
         step, linear = _linearised(table, orders, reference_pmol_min, fit, settings)
         radius = float(np.percentile(errors, fit.radius_percentile))
         rmse, persistence = _rms(errors), _rms(unseen.inputs[0] - unseen.outputs)
-        parts.append(Part(start_min, holder, linear, step, radius, lacki, rmse, persistence))
+        unexplained = unexplained_points(known, holder, orders)
+        parts.append(Part(start_min, holder, linear, step, radius, lacki, rmse, persistence, unexplained))
     return PaperModel(orders, float(reference_pmol_min), tuple(parts), tuple(data), settings)
 
 
-def order_errors(data: Sequence[Episode], validation: Sequence[Episode], fit: Fit) -> dict[Orders, float]:
-    """Each candidate's one-step mean squared error on `validation`, all on the same instants.
+def cross_validate(model: PaperModel, validation: Sequence[Episode], fit: Fit) -> Choice:
+    """The candidate orders that best predict `validation` one step ahead, all scored on the same instants.
 
-    All use the three constants fitted at the default orders.
+    All use the model's data and its three constants. Orders that leave more points unexplained than the
+    model's own are passed over, and if all do, the model's own stay.
     """
-    usual = Orders(*fit.orders)
-    points = points_of(data, usual)
-    _check_size(points, points_of(validation, usual))
-    constants = _fitted(points, usual, lacki_constant(points), fit).constants[[g.start for g in usual.groups]]
-    memory = max(map(max, fit.candidates))
-    errors = {}
-    for orders in fit.candidates:
-        known, unseen = points_of(data, orders, memory), points_of(validation, orders, memory)
-        _check_size(known, unseen)
-        holder = Holder(orders.spread(constants), orders.spread(fit.holder_exponents))
-        errors[orders] = mean_squared_error(known, unseen, holder, orders)
-    return errors
+    widest = Orders(max(fit.glucose_orders), max(fit.carbs_orders), max(fit.basal_orders))
+    known, unseen = points_of(model.episodes, widest), points_of(validation, widest)
+    _check_size(known, unseen)
+    exponents = widest.spread(fit.holder_exponents)
+    constants = model.parts[0].holder.constants[[group.start for group in model.orders.groups]]
+    fitted, loosest = (
+        Holder(widest.spread(each), exponents) for each in (constants, fit.holder_upper_bounds)
+    )
+
+    def kept(orders: Orders) -> np.ndarray:
+        return np.concatenate([np.arange(n) <= order for n, order in zip(widest.widths, orders, strict=True)])
+
+    def cut(points: Points, orders: Orders) -> Points:  # blanked and not dropped, to share one compilation
+        return points._replace(inputs=points.inputs * kept(orders)[:, None])
+
+    errors = {
+        each: mean_squared_error(cut(known, each), cut(unseen, each), fitted, widest)
+        for each in fit.candidates
+    }
+    allowed = sum(part.unexplained_points for part in model.parts)
+    while errors:
+        best = chosen_orders(errors, fit.order_tolerance_percent)
+        # Shorter orders make more of each episode usable, and the fit has to explain those points too.
+        own = points_of(model.episodes, best)
+        inputs = np.zeros((len(exponents), len(own.outputs)))
+        inputs[kept(best)] = own.inputs
+        if unexplained_points(own._replace(inputs=inputs), loosest, widest) <= allowed:
+            return Choice(best, errors[best] ** 0.5)
+        del errors[best]
+    return Choice(model.orders, model.parts[0].rmse_mg_dl)
 
 
 def chosen_orders(errors: dict[Orders, float], tolerance_percent: float) -> Orders:

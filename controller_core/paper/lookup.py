@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller_core.numerics import Array, jax, jnp
+from controller_core.numerics import Array, jax, jnp, one_kernel
 from controller_core.paper.narx import Orders, Points
 from controller_core.predictor.choki import Envelopes, hard_envelopes, holder_distances
 from controller_core.records import Floats
 
 # Every table has this much room, so one compilation serves them all.
 MAX_POINTS = 16384
-_WINDOW = 256
-_STRIDE = 64
+_WINDOW = 128
+_STRIDE = 32
 _BATCH = 256
 
 
@@ -69,13 +69,15 @@ class _Search(NamedTuple):
 
 
 def envelopes(query: Array, table: Table) -> Envelopes:
-    """The floor and the ceiling at one query. It can be jitted, and differentiated forwards."""
-    own_sum = (table.sum_weights * jax.lax.stop_gradient(query)).sum()
+    """The floor and the ceiling at one query. It can be jitted."""
+    own_sum = (table.sum_weights * query).sum()
     span = _WINDOW // _STRIDE
 
     def widen(search: _Search) -> _Search:
-        rows = jax.lax.dynamic_slice_in_dim(table.rows, search.window * _STRIDE, _WINDOW, axis=1)
-        new = hard_envelopes(_distances(query, rows[:-1], table), rows[-1], jnp.array(True))
+        # Sliced a row at a time, the window is read in place and not copied.
+        corners = [(jnp.int64(row), search.window * _STRIDE) for row in range(len(table.rows))]
+        rows = [jax.lax.dynamic_slice(table.rows, corner, (1, _WINDOW)) for corner in corners]
+        new = hard_envelopes(_distances(query, rows[:-1], table), rows[-1][0], jnp.array(True))
         floor = jnp.where(new.floor > search.known.floor, new.floor, search.known.floor)
         ceiling = jnp.where(new.ceiling < search.known.ceiling, new.ceiling, search.known.ceiling)
         left, right = jnp.minimum(search.left, search.window), jnp.maximum(search.right, search.window + span)
@@ -105,15 +107,17 @@ def predict(queries: Floats, table: Table) -> Floats:
 
 
 @jax.jit
+@one_kernel
 def _envelopes_at(queries: Array, table: Table) -> Envelopes:
     found: Envelopes = jax.lax.map(lambda query: envelopes(query, table), queries)
     return found
 
 
-def _distances(query: Array, inputs: Array, table: Table) -> Array:
+def _distances(query: Array, inputs: list[Array], table: Table) -> Array:
     """An input at a time, so that XLA makes one pass over the points and keeps no temporary."""
     terms = []
-    for row in (slice(index, index + 1) for index in range(len(query))):
-        exponents = None if table.exponents is None else table.exponents[row]
-        terms.append(holder_distances(query[row], inputs[row], table.constants[row], exponents))
+    for index, row in enumerate(inputs):
+        one = slice(index, index + 1)
+        exponents = None if table.exponents is None else table.exponents[one]
+        terms.append(holder_distances(query[one], row, table.constants[one], exponents))
     return sum(terms[1:], terms[0])

@@ -26,6 +26,7 @@ class Part:
     lacki_constant: float
     rmse_mg_dl: float  # one step ahead, on the validation data
     persistence_rmse_mg_dl: float  # of repeating the last reading, on the same data
+    unexplained_points: float = 0.0  # in pairs that no constants within the bounds explain
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,7 @@ class PaperModel:
             "points": len(self.points(index).outputs),
             "lacki_constant": part.lacki_constant,
             "holder_constants": [float(part.holder.constants[group].max()) for group in self.orders.groups],
+            "unexplained_points": round(part.unexplained_points),
             "error_radius_mg_dl": part.error_radius_mg_dl,
             "control_steps": control_steps(self.radii_mg_dl(index), self.settings),
             "difference_step": part.difference_step,

@@ -25,6 +25,7 @@ _PART_RANGES = {
     "start_min": (0.0, 1439.0),
     "difference_step": (1e-6, 1e3),
     "error_radius_mg_dl": (0.0, limits.MAX_GLUCOSE_MG_DL),
+    "unexplained_points": (0.0, MAX_POINTS),
     "lacki_constant": (0.0, 1e9),
     "rmse_mg_dl": (0.0, limits.MAX_GLUCOSE_MG_DL),
     "persistence_rmse_mg_dl": (0.0, limits.MAX_GLUCOSE_MG_DL),
@@ -41,7 +42,9 @@ def write(model: PaperModel) -> dict[str, Any]:
 
     def part(each: Part) -> dict[str, Any]:
         per_input = zip(_PER_INPUT_RANGES, (*each.holder, each.slopes), strict=True)
-        return {name: getattr(each, name) for name in _PART_RANGES} | {k: by_signal(v) for k, v in per_input}
+        return {name: float(getattr(each, name)) for name in _PART_RANGES} | {
+            k: by_signal(v) for k, v in per_input
+        }
 
     def episode(each: Episode) -> dict[str, Any]:
         return {"start_min": each.start_min} | {name: getattr(each, name).tolist() for name in SIGNALS}

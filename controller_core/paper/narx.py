@@ -55,7 +55,7 @@ class Orders(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Episode:
-    """An unbroken recording at 5 minutes. Carbohydrate and basal are for the step that follows the reading."""
+    """An unbroken recording at 5 minutes. Carbohydrate and basal are for the step after the reading."""
 
     glucose_mg_dl: Floats
     carbs_g: Floats
@@ -81,9 +81,9 @@ class Points(NamedTuple):
         return Points(self.inputs[:, chosen], self.outputs[chosen], self.minute_of_day[chosen])
 
 
-def points_of(episodes: Sequence[Episode], orders: Orders, memory: int | None = None) -> Points:
-    """Every instant with `memory` steps before it (by default, what the orders need) and one after it."""
-    memory = max(orders) if memory is None else memory
+def points_of(episodes: Sequence[Episode], orders: Orders) -> Points:
+    """Every instant with a whole regressor before it and a reading after it."""
+    memory = max(orders)
     inputs, outputs, minutes = [np.empty((0, sum(orders.widths)))], [np.empty(0)], [np.empty(0)]
     for episode in episodes:
         if len(episode) > memory + 1:

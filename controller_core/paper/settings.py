@@ -18,7 +18,8 @@ def bounded(default: Any, lowest: float, highest: float) -> Any:
 def check_fields(settings: Any) -> None:
     """Each field must be of its default's kind, and within its bounds."""
     for entry in fields(settings):
-        value, usual = getattr(settings, entry.name), entry.default
+        value = getattr(settings, entry.name)
+        usual: Any = entry.default
         if isinstance(usual, bool) and not isinstance(value, bool):
             raise InvalidInput(entry.name, "must be true or false")
         if "range" not in entry.metadata:

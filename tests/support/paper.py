@@ -1,14 +1,26 @@
 """Models for the paper's controller that take no simulation: a linear plant on which its assumptions hold."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 
 from controller_core.paper.lookup import Holder
 from controller_core.paper.model import PaperModel, Part
 from controller_core.paper.narx import Episode, Orders
+from controller_core.therapy import Therapy
 
 REFERENCE_PMOL_MIN = 100.0
+THERAPY = Therapy.from_json(
+    {
+        "timezone": "UTC",
+        "basal_u_per_h": 1.0,
+        "isf_mg_dl_per_u": 40,
+        "carb_ratio_g_per_u": 10,
+        "max_basal_u_per_h": 5.0,
+        "controller": "paper",
+    }
+)
 
 
 def linear_step(glucose_mg_dl, carbs_g, basal_pmol_min):
@@ -32,10 +44,15 @@ def linear_episodes(count, steps=12, seed=100, noise_mg_dl=0.0):
 
 @cache
 def small_model():
-    """A valid model with the default orders, which raises basal when glucose is high."""
+    """The linear plant with the default orders. Under its true constants, its corners give all of it."""
     orders = Orders()
     present = [0, orders.present_carbs, orders.present_basal]
-    constants, slopes = orders.spread((1e-5, 1e-5, 1e-5)), orders.spread((0, 0, 0))
+    constants, slopes = orders.spread((1e-6, 1e-6, 1e-6)), orders.spread((0, 0, 0))
     constants[present], slopes[present] = (0.9, 0.5, 0.05), (0.9, 0.5, -0.05)
     part = Part(0.0, Holder(constants, orders.spread((1, 1, 1))), slopes, 10.0, 20.0, 1.0, 1.0, 8.0)
-    return PaperModel(orders, REFERENCE_PMOL_MIN, (part,), tuple(linear_episodes(100, steps=14)))
+    corners = []
+    for glucose, carbs, basal in product((30.0, 400.0), (0.0, 200.0), (0.0, 500.0)):
+        signals = np.outer((glucose, carbs, basal), np.ones(11))
+        signals[0, -1] = linear_step(glucose, carbs, basal)
+        corners.append(Episode(*signals))
+    return PaperModel(orders, REFERENCE_PMOL_MIN, (part,), tuple(corners))

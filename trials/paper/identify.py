@@ -53,7 +53,7 @@ class Recipe:
 def identified_model(
     name: str, body: Mapping[str, float], seed: int, recipe: Recipe | None = None
 ) -> PaperModel:
-    """The model of the person with these parameters. It holds what was recorded, and none of the parameters."""
+    """The model of the person with this body. It holds what was recorded and the scheduled basal, no more."""
     return _identified(name, tuple(body.items()), seed, recipe or Recipe())
 
 
