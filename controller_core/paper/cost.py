@@ -69,7 +69,8 @@ def forecast(moves: Array, now: Situation, design: Design, orders: Orders) -> Pa
         following = jnp.append(envelopes(query, design.table).mean, query[:-1])
         return jnp.where(place == orders.present_carbs, 0.0, following), (following[0], basal)
 
-    last, (glucose, basal) = jax.lax.scan(step, jnp.asarray(now.query), jnp.arange(len(design.low_mg_dl)))
+    last, along = jax.lax.scan(step, jnp.asarray(now.query), jnp.arange(len(design.low_mg_dl)))
+    glucose, basal = along
     return Path(jnp.append(now.query[0], glucose), basal, last)
 
 

@@ -71,7 +71,7 @@ def _result(trace: Trace) -> Row:
 
 def _identification(name: str, person: Person) -> Row:
     model = person.model
-    age_min = STEP_MIN * np.arange(len(person.bolus_left))
+    age_min = np.arange(len(person.bolus_left), dtype=np.float64) * STEP_MIN
     acting = age_min < model.settings.insulin_duration_min
     curves: Any = ("linear", "exponential", "polynomial")
     misses = {

@@ -35,7 +35,7 @@ def probes(people: Sequence[Person]) -> Figure:
 
 def insulin_curves(people: Sequence[Person]) -> Figure:
     figure, ((axes,),) = sheet(3.0)
-    age_min = STEP_MIN * np.arange(len(people[0].bolus_left))
+    age_min = np.arange(len(people[0].bolus_left), dtype=np.float64) * STEP_MIN
     bodies = axes.plot(age_min / 60, np.transpose([p.bolus_left for p in people]), color=FAINT, linewidth=0.5)
     bodies[0].set_label("simulated people")
     for index, curve in enumerate(get_args(InsulinCurve)):
