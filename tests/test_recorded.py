@@ -1,4 +1,4 @@
-"""Decisions kept as JSON. After a deliberate change, `python -m tests.test_recorded` rewrites their answers."""
+"""Decisions kept as JSON. After a deliberate change, `python -m tests.test_recorded` renews the answers."""
 
 import json
 from pathlib import Path

@@ -2,31 +2,15 @@
 
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from controller_core.numerics import Array, jnp
+from controller_core.numerics import Array
 from controller_core.records import Floats
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)
     import jaxopt
-
-
-class Minimum(NamedTuple):
-    point: Array
-    cost: Array
-    converged: Array
-
-
-def minimise_in_box(
-    cost: Callable[[Array], Array], start: Array, lower: Array, upper: Array, steps: int, tolerance: float
-) -> Minimum:
-    """L-BFGS-B from `start`, for at most `steps` steps. It can be jitted and mapped."""
-    solver = jaxopt.LBFGSB(cost, maxiter=steps, tol=tolerance, implicit_diff=False)
-    point, state = solver.run(jnp.clip(start, lower, upper), bounds=(lower, upper))
-    return Minimum(point, state.value, state.error <= tolerance)
 
 
 def minimise_on_host(
@@ -52,7 +36,7 @@ def minimise_on_host(
 def descend_in_box(
     cost: Callable[[Array], Array], start: Array, lower: Array, upper: Array, steps: int, tolerance: float
 ) -> Array:
-    """Projected gradient descent, backtracking from a step of 1. It compiles far sooner than L-BFGS-B."""
+    """Projected gradient descent, backtracking from a step of 1. It can be jitted and mapped."""
     solver = jaxopt.ProjectedGradient(
         cost,
         jaxopt.projection.projection_box,
