@@ -246,9 +246,8 @@ def test_a_past_forecast_and_the_learned_model_are_shown(visit, live_service):
     expect(page.get_by_role("button", name="Learn now")).to_be_visible(timeout=180_000)
     model = person.get("/model")
     expect(page.locator("main")).to_contain_text(model["last_learning"]["reason"]["message"])
-    expect(page.locator(".horizons .adaptive .number").first).to_have_text(
-        re.compile(rf"^{int(model['rmse_mg_dl']['adaptive']['30'] + 0.05)}\.\d$")
-    )
+    shown = float(page.locator(".horizons .adaptive .number").first.inner_text())
+    assert abs(shown - model["rmse_mg_dl"]["adaptive"]["30"]) < 0.051
 
 
 def test_patients_who_need_attention_come_first(page, visit, person, live_service):
