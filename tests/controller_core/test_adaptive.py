@@ -54,7 +54,7 @@ def test_a_meal_that_is_not_yet_due_is_forecast_but_not_dosed_for():
 
 def test_exercise_and_targets_move_the_rate():
     def proposal(*overrides, **settings):
-        records = replace(history(wavy(140)), overrides=overrides)
+        records = replace(history(wavy(120)), overrides=overrides)
         return decide(records, therapy(**settings), None, NOW_S).proposal
 
     usual, exercise = proposal(), proposal(Override("exercise", at(-5), at(60)))
