@@ -4,6 +4,7 @@ import io
 import os
 import pkgutil
 import sys
+import warnings
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -93,5 +94,7 @@ def main() -> None:
         sys.stdout, io.TextIOWrapper
     ):  # a name that the terminal cannot show must not end a command
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Python 3.12 and later remark on the source of gym, which simglucose pins, when they first compile it.
+    warnings.filterwarnings("ignore", category=SyntaxWarning)
     _keep_compiled_code()
     sys.exit(run())

@@ -1,9 +1,9 @@
 """A throwaway service on the simulated clock, in a process of its own that ends when this one does."""
 
 import os
+import re
 import secrets
 import signal
-import socket
 import subprocess
 import sys
 import threading
@@ -52,41 +52,54 @@ class LocalService:
 @contextmanager
 def local_service(port: int = 0) -> Iterator[LocalService]:
     """Starts it on that port, or on any free one if that is taken. It is not ready at once."""
-    port, token = _free_port(port), secrets.token_urlsafe(24)
+    token = secrets.token_urlsafe(24)
     with TemporaryDirectory(prefix="choki-", ignore_cleanup_errors=True) as folder:
-        # None of the user's settings applies: above all, not their database.
-        environment = {name: value for name, value in os.environ.items() if not name.startswith("CHOKI_")}
-        environment |= {"CHOKI_TOKEN": token, "CHOKI_DATA_DIR": folder}
-        if compiled := os.environ.get("CHOKI_CACHE_DIR"):
-            environment["CHOKI_CACHE_DIR"] = os.path.abspath(compiled)
-        options = ["--host", HOST, "--port", str(port), "--clock", "simulated"]
         log = Path(folder, "service.log")
-        with log.open("wb") as output:
-            process = subprocess.Popen(
-                [sys.executable, "-m", __name__, "serve", *options],
-                cwd=folder,
-                env=environment,
-                stdin=subprocess.PIPE,
-                stdout=output,
-                stderr=output,
-                start_new_session=True,
-            )
-        with process:
+        for wanted in (port, 0):
+            with _serving(wanted, token, log) as process:
+                bound = _bound_port(process, log)
+                if bound or wanted == 0:
+                    yield LocalService(bound, token, process, log)
+                    return
+
+
+@contextmanager
+def _serving(port: int, token: str, log: Path) -> Iterator["subprocess.Popen[bytes]"]:
+    # None of the user's settings applies: above all, not their database.
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("CHOKI_")}
+    environment |= {"CHOKI_TOKEN": token, "CHOKI_DATA_DIR": str(log.parent)}
+    if compiled := os.environ.get("CHOKI_CACHE_DIR"):
+        environment["CHOKI_CACHE_DIR"] = os.path.abspath(compiled)
+    options = ["--host", HOST, "--port", str(port), "--clock", "simulated"]
+    with log.open("wb") as output:
+        process = subprocess.Popen(
+            [sys.executable, "-m", __name__, "serve", *options],
+            cwd=log.parent,
+            env=environment,
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+    with process:
+        try:
+            yield process
+        finally:
+            process.terminate()
             try:
-                yield LocalService(port, token, process, log)
-            finally:
-                process.terminate()
-                try:
-                    process.wait(STOP_WITHIN_S)
-                except subprocess.TimeoutExpired:
-                    process.kill()
+                process.wait(STOP_WITHIN_S)
+            except subprocess.TimeoutExpired:
+                process.kill()
 
 
-def _free_port(wanted: int) -> int:
-    with suppress(OSError), socket.create_server((HOST, wanted)) as probe:
-        return int(probe.getsockname()[1])
-    with socket.create_server((HOST, 0)) as probe:
-        return int(probe.getsockname()[1])
+def _bound_port(process: "subprocess.Popen[bytes]", log: Path) -> int:
+    """The port that the service says it holds, or 0. One found free beforehand could be taken meanwhile."""
+    deadline = time.monotonic() + START_WITHIN_S
+    while process.poll() is None and time.monotonic() < deadline:
+        if said := re.search(rb"^Serving http://[\d.]+:(\d+)\s", log.read_bytes(), re.MULTILINE):
+            return int(said[1])
+        time.sleep(0.05)
+    return 0
 
 
 def _stop_with_parent() -> None:
