@@ -1,4 +1,4 @@
-"""`python -m benchmarks.control [--seeds 1 2] [--out DIR]`: most of an hour on two cores.
+"""`python -m benchmarks.control.compare [--seeds 1 2] [--out DIR]`: most of an hour on two cores.
 
 Delete the folder after changing the controller. To develop, use seeds from 100 up.
 """
