@@ -11,7 +11,7 @@ from controller_core.records import Boluses, History, Meals, Override, PastThera
 from controller_core.therapy import Therapy
 
 FORMAT = 1
-_TABLES = {
+_TABLES: dict[str, Any] = {
     "readings": Readings,
     "meals": Meals,
     "boluses": Boluses,
@@ -37,18 +37,14 @@ def case_from_json(data: Mapping[str, Any]) -> Case:
     try:
         if data["format"] != FORMAT:
             raise InvalidInput("format", f"this release reads cases of format {FORMAT} only")
-        tables: list[Any] = [kind.from_rows(data[name]) for name, kind in _TABLES.items()]
-        if any(len(table) != len(data[name]) for name, table in zip(_TABLES, tables, strict=True)):
+        tables = {name: kind.from_rows(data[name]) for name, kind in _TABLES.items()}
+        if any(len(table) != len(data[name]) for name, table in tables.items()):
             raise ValueError("a table has rows of the wrong length")
         overrides = tuple(Override(**override) for override in data["overrides"])
         past = tuple(PastTherapy(until_s, Therapy.from_json(old)) for until_s, old in data["past_therapies"])
         model = None if data["model"] is None else model_from_json(data["model"])
-        return Case(
-            History(*[*tables, overrides, past]),
-            Therapy.from_json(data["therapy"]),
-            model,
-            float(data["now_s"]),
-        )
+        history = History(**tables, overrides=overrides, past_therapies=past)
+        return Case(history, Therapy.from_json(data["therapy"]), model, float(data["now_s"]))
     except InvalidInput:
         raise
     except (KeyError, TypeError, ValueError) as error:
