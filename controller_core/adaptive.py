@@ -41,9 +41,7 @@ class _Request(NamedTuple):
 
 def propose_many(cases: Sequence[Case], tuning: Tuning | None = None) -> list[Proposal]:
     """`tuning` replaces the MPC's constants, for experiments."""
-    requests = [_request(case, tuning) for case in cases]
-    answers = [request and _plan(request.model.predictor, request.numbers) for request in requests]
-    return [_proposal(*parts) for parts in zip(cases, requests, answers, strict=True)]
+    return [_proposal(case, tuning) for case in cases]
 
 
 def forecast(case: Case) -> Forecast | None:
@@ -140,11 +138,12 @@ def _plan(predictor: Predictor, numbers: Array) -> Array:
     )
 
 
-def _proposal(case: Case, request: _Request | None, answer: Array | None) -> Proposal:
+def _proposal(case: Case, tuning: Tuning | None) -> Proposal:
+    request = _request(case, tuning)
     if request is None:
         reason = Reason("no_recent_reading", "There is no reading from the last hour to forecast from.")
         return Proposal(SolveStatus.NO_DATA, reasons=(reason,))
-    table = np.asarray(answer)
+    table = np.asarray(_plan(request.model.predictor, request.numbers))
     finite, converged, sensitivity, *regressor = table[_REST, : 3 + len(REGRESSOR)].tolist()
     if not finite:
         return Proposal(SolveStatus.NOT_FINITE)
