@@ -96,6 +96,7 @@ class History:
     commands: TempBasals = _NO_BASALS
     overrides: tuple[Override, ...] = ()
     past_therapies: tuple[PastTherapy, ...] = ()
+    model_since_s: float | None = None  # when the model in use was learned or loaded, if that is known
 
     def override_at(self, time_s: float) -> Override | None:
         """The override in force. A later one ends an earlier one."""
