@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from controller_core.decision import STEP_S, Case, Forecast, Learned, Proposal, Reason, SolveStatus
-from controller_core.explain import Grounds, explain
+from controller_core.explain import Grounds, _faded, explain
 from controller_core.numerics import Array, jax, jnp, one_kernel
 from controller_core.optimiser.cost import BLOCKS, Problem
 from controller_core.optimiser.newton import solve
 from controller_core.optimiser.plan import Limits, Setting, set_up
 from controller_core.optimiser.tuning import Tuning, tuning_after
-from controller_core.predictor import learning
+from controller_core.predictor import _trust, learning
 from controller_core.predictor.forecast import Prediction, Predictor, predict, with_band
 from controller_core.predictor.model import AdaptiveModel, day_one_model
 from controller_core.predictor.outlook import REGRESSOR
-from controller_core.predictor.prior import situation_after
+from controller_core.predictor.prior import Situation, _situations_along
 from controller_core.predictor.timeline import DAY_STEPS, HORIZON_STEPS, Scale, Timeline, lay_out
 from controller_core.readings import usable
 from controller_core.records import Floats, History, Readings
@@ -30,6 +30,7 @@ _STEPS = DAY_STEPS + HORIZON_STEPS
 # The rows of `_plan`'s table: the planned forecast with its band and rates, the same under the schedule,
 # three rows of grounds, and single numbers.
 _SCHEDULED, _AHEAD, _REST = slice(4, 7), 7, 10
+_FINITE, _CONVERGED, _SENSITIVITY, _BIAS, _REGRESSOR = range(5)
 
 
 class _Request(NamedTuple):
@@ -49,14 +50,17 @@ def forecast(case: Case) -> Forecast | None:
     request = _request(case)
     if request is None:
         return None
-    mean, low, high = np.asarray(_plan(request.model.predictor, request.numbers))[_SCHEDULED]
+    mean, low, high = _trusted_plan(case, request)[0][_SCHEDULED]
     times_s = request.start_s + STEP_S * np.arange(HORIZON_STEPS + 1)
     rates = np.array([case.therapy.scheduled_u_per_h(time_s) for time_s in times_s])
     return Forecast(request.start_s, mean, low, high, rates)
 
 
 def problem(case: Case) -> Problem | None:
-    """The MPC's problem for a case, to give to another solver. None without a recent reading."""
+    """The MPC's problem for a case, to give to another solver. None without a recent reading.
+
+    It is the model's own problem, however far that model has faded.
+    """
     request = _request(case)
     return request and _problem(request.model.predictor, request.numbers)
 
@@ -104,13 +108,15 @@ def _target_mg_dl(case: Case) -> float:
     return case.therapy.target_mg_dl
 
 
-def _set_up(predictor: Predictor, numbers: Array) -> tuple[Prediction, Setting, Limits]:
+def _set_up(predictor: Predictor, numbers: Array) -> tuple[Prediction, Setting, Limits, Array]:
     size = len(Timeline._fields) * _STEPS
     rows = numbers[:size].reshape(-1, _STEPS)
     bounds, tuning = Limits(*numbers[size : size + 3]), Tuning(*numbers[size + 3 :])
     ahead = Timeline(*rows[:, DAY_STEPS:])
-    prediction = predict(predictor, situation_after(predictor.prior, rows[:, :DAY_STEPS]), ahead)
-    return prediction, set_up(predictor, prediction, ahead, bounds, tuning), bounds
+    situations = _situations_along(predictor.prior, rows[:, :DAY_STEPS])
+    prediction = predict(predictor, Situation(*(part[-1] for part in situations)), ahead)
+    bias_mg_dl = _trust.bias_mg_dl(predictor, Timeline(*rows[:, :DAY_STEPS]), situations)
+    return prediction, set_up(predictor, prediction, ahead, bounds, tuning), bounds, bias_mg_dl
 
 
 _problem = jax.jit(lambda predictor, numbers: _set_up(predictor, numbers)[1].problem)
@@ -119,12 +125,12 @@ _problem = jax.jit(lambda predictor, numbers: _set_up(predictor, numbers)[1].pro
 @jax.jit
 def _plan(predictor: Predictor, numbers: Array) -> Array:
     """One table, since each array handed back costs time: see `_SCHEDULED`, `_AHEAD` and `_REST`."""
-    prediction, setting, bounds = _set_up(predictor, numbers)
+    prediction, setting, bounds, bias_mg_dl = _set_up(predictor, numbers)
     solution = one_kernel(solve)(setting.problem)
     scheduled, rates = prediction.reading_mg_dl, bounds.mean_basal_u_per_h * (solution.moves @ BLOCKS)
     planned = scheduled + solution.moves @ setting.effect - setting.of_schedule
     finite = jnp.isfinite(planned + setting.cautious + rates).all()
-    state = jnp.array([finite, solution.converged, prediction.outlook.sensitivity])
+    state = jnp.array([finite, solution.converged, prediction.outlook.sensitivity, bias_mg_dl])
     rest = jnp.concatenate((state, prediction.regressor))
     ahead = jnp.stack((scheduled, setting.cautious, prediction.correction))
     return jnp.vstack(
@@ -138,19 +144,36 @@ def _plan(predictor: Predictor, numbers: Array) -> Array:
     )
 
 
+def _trusted_plan(case: Case, request: _Request, tuning: Tuning | None = None) -> tuple[Floats, float]:
+    """`_plan`'s table and the trust in the model. The plan is day one's as far as the model has faded."""
+    table = np.asarray(_plan(request.model.predictor, request.numbers))
+    since_s, bias_mg_dl = case.history.model_since_s, table.item(_REST, _BIAS)
+    trust = 1.0 if since_s is None else _trust.trust_at_age(case.now_s - since_s)
+    if request.model is day_one_model() or trust * _trust.trust_after_errors(bias_mg_dl, 0.0) == 1:
+        return table, 1.0
+    plain = _request(case._replace(model=None), tuning)
+    assert plain is not None
+    day_one = np.asarray(_plan(plain.model.predictor, plain.numbers))
+    if trust > 0 and not table.item(_REST, _FINITE):
+        return table, 1.0  # a fault is reported, and not hidden in a mean
+    trust = trust and trust * _trust.trust_after_errors(bias_mg_dl, day_one.item(_REST, _BIAS))
+    return (day_one + trust * (table - day_one) if trust else day_one), trust
+
+
 def _proposal(case: Case, tuning: Tuning | None) -> Proposal:
     request = _request(case, tuning)
     if request is None:
         reason = Reason("no_recent_reading", "There is no reading from the last hour to forecast from.")
         return Proposal(SolveStatus.NO_DATA, reasons=(reason,))
-    table = np.asarray(_plan(request.model.predictor, request.numbers))
-    finite, converged, sensitivity, *regressor = table[_REST, : 3 + len(REGRESSOR)].tolist()
-    if not finite:
+    table, trust = _trusted_plan(case, request, tuning)
+    finite, converged, sensitivity, _, *regressor = table[_REST, : _REGRESSOR + len(REGRESSOR)].tolist()
+    if finite != 1:
         return Proposal(SolveStatus.NOT_FINITE)
-    if not converged:
+    if converged != 1:
         return Proposal(SolveStatus.NOT_CONVERGED, regressor=tuple(regressor))
     shown = Forecast(request.start_s, table[0], table[1], table[2], table[3])
     # The last bit of a product must not cost a whole pump step when the gate rounds down.
     rate = min(round(shown.basal_u_per_h.item(0), 9), case.therapy.max_basal_u_per_h)
     grounds = Grounds(request.target_mg_dl, table[_AHEAD], table[_AHEAD + 1], table[_AHEAD + 2], sensitivity)
-    return Proposal(SolveStatus.SOLVED, rate, explain(case, rate, grounds), tuple(regressor), shown)
+    reasons = explain(case, rate, grounds) + ((_faded(trust),) if trust < 1 else ())
+    return Proposal(SolveStatus.SOLVED, rate, reasons, tuple(regressor), shown)

@@ -56,3 +56,11 @@ def explain(case: Case, rate_u_per_h: float, grounds: Grounds) -> tuple[Reason, 
         message = f"Insulin has lately had {sensitivity:.0%} of its usual effect."
         reasons.append(Reason("sensitivity", message, {"sensitivity": round(sensitivity, 3)}))
     return tuple(reasons)
+
+
+def _faded(trust: float) -> Reason:
+    message = (
+        f"The learned model is old or has stopped predicting, so it counts for {trust:.0%}, "
+        "and the pump's settings for the rest."
+    )
+    return Reason("model_faded", message, {"trust": trust})

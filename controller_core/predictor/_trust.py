@@ -1,0 +1,59 @@
+"""How far a learned model is still believed, from 1 to 0. It is outgrown when it is old or has gone astray.
+
+The filter follows a change of need within hours, and that hides a wrong model. So the model is judged without
+this help, on the two-hour forecasts that it would have made during the last day.
+"""
+
+import numpy as np
+
+from controller_core.numerics import Array, jax, jnp
+from controller_core.predictor.forecast import Predictor
+from controller_core.predictor.memory import HORIZONS_STEPS
+from controller_core.predictor.outlook import SENSITIVITY_RANGE
+from controller_core.predictor.prior import SENSITIVITY, SLOW, TAIL_IN, Situation
+from controller_core.predictor.timeline import DAY_STEPS, Timeline
+from controller_core.predictor.trend import features_of, trend_terms
+
+# Nightly learning renews a model many times in two weeks. Needs and habits change within two months.
+TRUSTED_DAYS, OUTGROWN_DAYS = 14.0, 60.0
+# A mean error that ordinary days seldom pass, and how much more it takes to lose all trust.
+ORDINARY_MG_DL, ASTRAY_MG_DL = 13.0, 12.0
+# This many errors of zero join the mean, so that the first hour of readings cannot condemn a model.
+BENEFIT_STEPS = 24
+
+_AHEAD = 24
+_HORIZON = HORIZONS_STEPS.tolist().index(_AHEAD)
+_ORIGINS = DAY_STEPS - _AHEAD
+_BETWEEN = np.arange(1, _ORIGINS + 1)[:, None] + np.arange(_AHEAD)
+_ADAPTING = np.isin(np.arange(8), (SLOW, SENSITIVITY))
+
+
+def trust_at_age(age_s: float) -> float:
+    return _falling(age_s / 86400, TRUSTED_DAYS, OUTGROWN_DAYS)
+
+
+def trust_after_errors(bias_mg_dl: float, day_one_bias_mg_dl: float) -> float:
+    """A model gives way only where day one has done better."""
+    return _falling(abs(bias_mg_dl) - max(ORDINARY_MG_DL, abs(day_one_bias_mg_dl)), 0.0, ASTRAY_MG_DL)
+
+
+def bias_mg_dl(predictor: Predictor, past: Timeline, situations: Situation) -> Array:
+    """The mean of reading less forecast. `situations` are the filter's after each step of `past`."""
+    responses, at = predictor.responses, _AHEAD - 1
+    state, lags, recent = (part[:_ORIGINS] for part in situations)
+    usual = predictor.trend[lags.shape[1] :, 0][: state.shape[1]]  # the trend knows each state's mean
+    state = jnp.where(_ADAPTING, usual, state)
+    features = jax.vmap(features_of)(Situation(state, lags, recent), past.clock_steps[1 : _ORIGINS + 1])
+    trend, habit = trend_terms(predictor.trend, features)
+    by_lag = lags * responses.of_lags[:, at]
+    insulin = by_lag[:, :TAIL_IN].sum(axis=1) + past.basal_mg_dl[_BETWEEN] @ responses.of_insulin[:_AHEAD, at]
+    scheduled = past.scheduled_mg_dl[_BETWEEN] @ responses.of_schedule[:_AHEAD, at]
+    rest = state @ responses.of_state[:, at] + by_lag[:, TAIL_IN:].sum(axis=1) + responses.of_rest[at]
+    change = jnp.clip(1 + usual[SENSITIVITY], *SENSITIVITY_RANGE) - 1
+    forecasts = rest + insulin + change * (insulin + scheduled) + (trend + habit)[:, _HORIZON]
+    known = past.observed[_AHEAD:] * (jnp.cumsum(past.observed)[:_ORIGINS] > 0)
+    return (known * (past.glucose_mg_dl[_AHEAD:] - forecasts)).sum() / (known.sum() + BENEFIT_STEPS)
+
+
+def _falling(value: float, full_until: float, none_from: float) -> float:
+    return min(max((none_from - value) / (none_from - full_until), 0.0), 1.0)
