@@ -36,13 +36,16 @@ def run_batch(
 ) -> list[Product]:
     if job.learning and (identify := job.arm.identify):
         models = [
-            model or identify(name, draw_body(job.scenario.physiology, Streams(job.seed, name)), job.seed)
+            model
+            or identify(
+                name, draw_body(job.scenario.physiology, Streams(job.seed, name), job.plant), job.seed
+            )
             for name, model in zip(patients, models, strict=True)
         ]
     if job.days == 0:
         return list(models)
     worlds = [
-        draw_world(job.scenario, patient, job.days, job.seed, job.people_seed, job.learning)
+        draw_world(job.scenario, patient, job.days, job.seed, job.people_seed, job.learning, job.plant)
         for patient in patients
     ]
     learning = job.learning or job.arm.keeps_learning

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from controller_core.decide import learn
 from controller_core.decision import LEARNING_WINDOW_S, STEP_S, Case, Model
 from trials.arms import Arm, Participant
-from trials.plants import PlantName, make_plant
+from trials.plants import PlantName, make_plant, plant_of
 from trials.results import STEPS_PER_DAY
 from trials.wearer import Wearer
 from trials.world import World
@@ -17,16 +17,17 @@ def live(
     models: Sequence[Model | None] | None = None,
     *,
     learning: bool = False,
-    plant: PlantName = "fast",
+    plant: PlantName | None = None,
     on_day: Callable[[int], None] | None = None,
 ) -> list[Wearer]:
     """Runs worlds of one length to their end. With `learning`, each model is learned anew every midnight.
 
+    `plant` is by default the JAX plant that the worlds were drawn for.
     `on_day` is told the number of people each time that they finish a day.
     """
     models = models or [None] * len(worlds)
     wearers = [Wearer(world, arm, model) for world, model in zip(worlds, models, strict=True)]
-    bodies = make_plant(plant, [world.body for world in worlds])
+    bodies = make_plant(plant or plant_of(worlds[0].body), [world.body for world in worlds])
     participants = [Participant(wearer.world.patient, wearer.therapy) for wearer in wearers]
     proposer = arm.proposer(participants) if arm.proposer else None
     try:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from controller_core.decision import Model
 from controller_core.errors import InvalidInput
@@ -51,11 +51,11 @@ def run_trial(
     `models` gives each patient's model to start from, and `keep_models` puts the one used in each trace.
     `progress` is told the person-days done and their total.
     """
-    names = select_patients(patients)
+    names = select_patients(patients, plant)
     plays = [s if isinstance(s, Scenario) else load_scenario(s) for s in _listed(scenarios)]
     arms = [arm if isinstance(arm, Arm) else arm_named(arm) for arm in _listed(controllers)]
     plays, arms = _distinct("scenario", plays), _distinct("controller", arms)
-    _check(days, learn_days, plant, workers, len(names) * len(plays) * len(arms) * days)
+    _check(days, learn_days, workers, len(names) * len(plays) * len(arms) * days)
     people_seed = seed if people_seed is None else people_seed
     scored = [Job(play, arm, days, seed, people_seed, plant, False) for play in plays for arm in arms]
     lessons = {
@@ -140,12 +140,10 @@ def _distinct(field: str, entries: list[Any]) -> list[Any]:
     return unique
 
 
-def _check(days: int, learn_days: int, plant: str, workers: int, person_days: int) -> None:
+def _check(days: int, learn_days: int, workers: int, person_days: int) -> None:
     for field, value, lowest in (("days", days, 1), ("learn-days", learn_days, 0)):
         if not (isinstance(value, int) and lowest <= value <= MAX_DAYS):
             raise InvalidInput(field, f"must be a whole number from {lowest} to {MAX_DAYS}, not {value}")
-    if plant not in get_args(PlantName):
-        raise InvalidInput("plant", f"must be {' or '.join(get_args(PlantName))}, not {plant[:60]!r}")
     if workers < 1:
         raise InvalidInput("workers", f"must be 1 or more, not {workers}")
     if person_days > MAX_PERSON_DAYS:

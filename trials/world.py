@@ -15,6 +15,7 @@ from trials.draws.meals import draw_meals
 from trials.draws.person import draw_body, draw_therapy
 from trials.draws.sensor import draw_sensor
 from trials.draws.streams import Streams
+from trials.plants import PlantName
 from trials.scenarios.schema import Rescue, Scenario
 
 # Scored days begin at midnight UTC on Monday 5 January 2026. Learning days end then.
@@ -57,14 +58,16 @@ def draw_world(
     seed: int,
     people_seed: int | None = None,
     learning: bool = False,
+    plant: PlantName = "fast",
 ) -> World:
     """`people_seed` (by default `seed`) fixes the body and the settings; `seed` fixes the days.
 
     With `learning`, the days come from other streams and lie before the scored ones.
+    `plant` says whose people `patient` is one of.
     """
     person = Streams(seed if people_seed is None else people_seed, patient)
     streams = Streams(seed, patient, learning)
-    body = draw_body(scenario.physiology, person)
+    body = draw_body(scenario.physiology, person, plant)
     meals = draw_meals(scenario, body["BW"], streams, days)
     insulin_effect, exercise_min = draw_insulin_effect(scenario, streams, days)
     sensor, faults = draw_sensor(scenario.sensor, streams, days), draw_faults(scenario, streams, days)

@@ -14,7 +14,7 @@ from choki.folders import check_writable
 if TYPE_CHECKING:
     from trials.results import TrialResult
 
-# Under this many person-days on the fast plant, starting further processes takes longer than it saves.
+# Under this many person-days on a JAX plant, starting further processes takes longer than it saves.
 WORTH_SPREADING = 60
 CHECKPOINTS = ".checkpoints"
 
@@ -40,7 +40,9 @@ def command(
     days: Annotated[int, Option(help="Days that are scored.")] = 3,
     learn_days: Annotated[int, Option(help="Earlier days of closed loop, with learning every night.")] = 0,
     seed: Annotated[int, Option(help="The same seed gives the same results.")] = 1,
-    plant: Annotated[str, Option(help="fast, or simglucose for the reference.")] = "fast",
+    plant: Annotated[
+        str, Option(help="fast (simglucose's body), hovorka, kanderian, or simglucose itself.")
+    ] = "fast",
     workers: Annotated[int | None, Option(help="Local processes.", show_default="one for each core")] = None,
     scheduler: Annotated[
         str | None, Option(help="A Dask scheduler's address, in place of local cores.")
@@ -72,12 +74,12 @@ def command(
     from trials.runner import run_trial
     from trials.workers import local_cores
 
-    names, groups = select_patients(patients), {"standard": STANDARD}
+    names, groups = select_patients(patients, plant), {"standard": STANDARD}
     sources = [each for name in _split(scenario or ["everyday"]) for each in groups.get(name, [name])]
     scenarios = [load_scenario(source) for source in sources]
     arms = [arm_named(name, person_boluses) for name in _split(controller or ["adaptive"])]
     if workers is None:
-        quick = plant == "fast" and not any(arm.identify for arm in arms)
+        quick = plant != "simglucose" and not any(arm.identify for arm in arms)
         size = len(names) * len(scenarios) * len(arms) * (days + learn_days)
         workers = 1 if quick and size < WORTH_SPREADING else local_cores()
     if out is not None:

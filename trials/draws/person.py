@@ -1,4 +1,4 @@
-"""A person's body, drawn around one of simglucose's, and the pump settings that they were given."""
+"""A person's body, named or drawn, and the pump settings that they were given."""
 
 from collections.abc import Mapping
 
@@ -7,8 +7,9 @@ import numpy as np
 from controller_core import limits
 from controller_core.therapy import Schedule, Therapy
 from device_adapters.virtual.people import patient_parameters
-from trials.cohort import base_patient
+from trials.cohort import base_patient, select_patients
 from trials.draws.streams import Streams
+from trials.plants import _SIMGLUCOSE_PLANTS, PlantName, plant_of
 from trials.scenarios.schema import Physiology, Settings
 
 DRAWN_VARIATION_PERCENT = 15.0
@@ -32,23 +33,34 @@ GROUPS = (
 )
 
 
-def draw_body(physiology: Physiology, streams: Streams) -> dict[str, float]:
+def draw_body(physiology: Physiology, streams: Streams, plant: PlantName = "fast") -> dict[str, float]:
     """The plant's parameters and first state, with the carb ratio `CR` and the ISF `CF` that suit them."""
     base_name = base_patient(streams.patient)
-    body = dict(patient_parameters(base_name))
     percent = physiology.variation_percent
     if percent is None:
         percent = 0.0 if base_name == streams.patient else DRAWN_VARIATION_PERCENT
-    if percent:
-        deviations = streams.generator("body").standard_normal(len(GROUPS))
-        body = _varied(
-            body, np.exp(percent / 100 * deviations.clip(-MAX_DEVIATIONS, MAX_DEVIATIONS)).tolist()
-        )
-    if physiology.initial_glucose_mg_dl is not None:
-        factor = physiology.initial_glucose_mg_dl * body["Vg"] / body["x0_13"]
-        for compartment in ("x0_4", "x0_5", "x0_13"):
-            body[compartment] *= factor
-    return body
+
+    def factors(random: np.random.Generator, count: int) -> list[float]:
+        deviations = random.standard_normal(count).clip(-MAX_DEVIATIONS, MAX_DEVIATIONS)
+        return list(np.exp(percent / 100 * deviations).tolist())
+
+    if plant in _SIMGLUCOSE_PLANTS:
+        body = dict(patient_parameters(base_name))
+        body = _varied(body, factors(streams.generator("body"), len(GROUPS))) if percent else body
+    else:
+        from trials.draws._adults import draw_adult  # it loads JAX
+
+        select_patients(streams.patient, plant)
+        body = draw_adult(plant, streams, factors)
+    start_mg_dl = physiology.initial_glucose_mg_dl
+    return body if start_mg_dl is None else _starting_at(body, start_mg_dl)
+
+
+def _starting_at(body: Mapping[str, float], glucose_mg_dl: float) -> dict[str, float]:
+    if plant_of(body) != "fast":
+        return {**body, "G0": glucose_mg_dl}
+    factor = glucose_mg_dl * body["Vg"] / body["x0_13"]
+    return {**body, **{name: body[name] * factor for name in ("x0_4", "x0_5", "x0_13")}}
 
 
 def _varied(base: Mapping[str, float], factors: list[float]) -> dict[str, float]:

@@ -12,9 +12,11 @@ from controller_core.paper.settings import bounded, check_fields, check_order
 from controller_core.records import Floats
 from trials.draws.insulin_effect import draw_insulin_effect
 from trials.draws.meals import FULL_MEAL_WEIGHT_KG
+from trials.draws.person import _starting_at
 from trials.draws.sensor import draw_sensor
 from trials.draws.streams import Streams, steps
-from trials.plants.fast import WIDTH, FastPlant
+from trials.plants import make_plant, plant_of
+from trials.plants.fast import WIDTH
 from trials.results import STEP_MIN, STEPS_PER_DAY
 from trials.scenarios.schema import Scenario, Sensitivity, Sensor
 from trials.wearer import CORRECT_ABOVE_MG_DL, CORRECT_TO_MG_DL
@@ -71,7 +73,7 @@ def _batch(body: Mapping[str, float], plan: Experiments, streams: Streams) -> It
     swing = Scenario(name="swing", sensitivity=Sensitivity(amplitude_percent=plan.sensitivity_swing_percent))
     effect = draw_insulin_effect(swing, streams, 2)[0]
 
-    plant = FastPlant([_starting_at(body, mg_dl) for mg_dl in start_mg_dl])
+    plant = make_plant(plant_of(body), [_starting_at(body, mg_dl) for mg_dl in start_mg_dl])
     for step in range(shape[1]):
         glucose[:, step] += plant.glucose_mg_dl()
         corrects = (bolused_g[:, step] > 0) & (glucose[:, step] > CORRECT_ABOVE_MG_DL)
@@ -87,8 +89,3 @@ def _batch(body: Mapping[str, float], plan: Experiments, streams: Streams) -> It
         yield Episode(
             glucose[row, :length].round(2), told_g[row, :length], rates, STEP_MIN * float(first_step[row])
         )
-
-
-def _starting_at(body: Mapping[str, float], glucose_mg_dl: float) -> dict[str, float]:
-    factor = glucose_mg_dl * body["Vg"] / body["x0_13"]
-    return {**body, **{name: body[name] * factor for name in ("x0_4", "x0_5", "x0_13")}}

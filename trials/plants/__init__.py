@@ -1,9 +1,12 @@
-"""The bodies that a trial steps: `fast`, in JAX, and the simglucose reference."""
+"""The bodies that a trial steps: `fast`, `hovorka` and `kanderian` in JAX, and the simglucose reference."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal, Protocol
+from importlib import import_module
+from typing import Literal, Protocol, cast
 
-PlantName = Literal["fast", "simglucose"]
+PlantName = Literal["fast", "simglucose", "hovorka", "kanderian"]
+# These two step simglucose's people. The others have people of their own.
+_SIMGLUCOSE_PLANTS = ("fast", "simglucose")
 
 
 class Plant(Protocol):
@@ -14,10 +17,11 @@ class Plant(Protocol):
 
 
 def make_plant(name: PlantName, bodies: Sequence[Mapping[str, float]]) -> Plant:
-    if name == "simglucose":
-        from trials.plants.reference import ReferencePlant
+    """A plant's module is imported on first use, because JAX and simglucose are slow to load."""
+    module = "reference" if name == "simglucose" else name
+    return cast(Plant, getattr(import_module(f"{__name__}.{module}"), f"{module.title()}Plant")(bodies))
 
-        return ReferencePlant(bodies)
-    from trials.plants.fast import FastPlant
 
-    return FastPlant(bodies)
+def plant_of(body: Mapping[str, float]) -> PlantName:
+    """The JAX plant whose parameters these are."""
+    return "hovorka" if "EGP0" in body else "kanderian" if "GEZI" in body else "fast"

@@ -8,8 +8,10 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from controller_core.numerics import Array, jax, jnp, one_kernel
+from controller_core.numerics import Array, jax, jnp
 from controller_core.records import Floats
+from trials.plants._blocks import WIDTH as WIDTH
+from trials.plants._blocks import BlockPlant, compiled, integrate
 from trials.results import STEP_MIN
 
 PARAMETERS = (
@@ -24,8 +26,6 @@ STATE = (
 COMPARTMENTS = 13
 EATING_G_PER_MIN = 5.0
 PMOL_PER_U = 6000.0
-# People are stepped this many at a time: one compilation serves any cohort, and rounding is the same in all.
-WIDTH = 16
 
 
 def pack(people: Sequence[Mapping[str, float]]) -> tuple[Floats, Floats]:
@@ -50,16 +50,8 @@ def step(state: Array, parameters: Array, insulin_u: Array, carbs_g: Array, insu
         bite_g = jnp.minimum(uneaten_g, EATING_G_PER_MIN)
         meal_mg = jnp.where((bite_g > 0) & (eating == 0), x[0] + x[1], meal_mg) + 1000 * bite_g
 
-        def half_minute(_: int, x: Array) -> Array:
-            def stage(index: int, sums: tuple[Array, Array]) -> tuple[Array, Array]:
-                total, slope = sums
-                lead = jnp.array([0.0, 0.25, 0.25, 0.5])[index]
-                slope = _slopes(x + lead * slope, p, infusion, 1000 * bite_g, meal_mg, insulin_effect)
-                return total + jnp.array([1.0, 2.0, 2.0, 1.0])[index] / 12 * slope, slope
-
-            return jax.lax.fori_loop(0, 4, stage, (x, jnp.zeros_like(x)))[0]  # classic Runge-Kutta
-
-        return jax.lax.fori_loop(0, 2, half_minute, x), uneaten_g - bite_g, meal_mg, jnp.sign(bite_g)
+        x = integrate(lambda x: _slopes(x, p, infusion, 1000 * bite_g, meal_mg, insulin_effect), x, 1)
+        return x, uneaten_g - bite_g, meal_mg, jnp.sign(bite_g)
 
     uneaten_g, meal_mg, eating = state[COMPARTMENTS:]
     start = (state[:COMPARTMENTS], uneaten_g + carbs_g, meal_mg, eating)
@@ -99,28 +91,5 @@ def _slopes(
     )
 
 
-@jax.jit
-@one_kernel
-def _step_block(state: Array, parameters: Array, inputs: Array) -> Array:
-    return step(state, parameters, inputs[0], inputs[1], inputs[2])
-
-
-class FastPlant:
-    def __init__(self, people: Sequence[Mapping[str, float]]) -> None:
-        self._count = len(people)
-        self._state, self._parameters = pack([*people, *[people[0]] * (-len(people) % WIDTH)])
-        self._inputs = np.zeros((3, self._state.shape[1]))
-        blocks = [slice(start, start + WIDTH) for start in range(0, len(people), WIDTH)]
-        self._blocks = [(block, jnp.asarray(self._parameters[:, block])) for block in blocks]
-
-    def glucose_mg_dl(self) -> list[float]:
-        glucose = self._state[STATE.index("subcutaneous")] / self._parameters[PARAMETERS.index("Vg")]
-        return list(glucose[: self._count].tolist())
-
-    def step(self, inputs: Sequence[tuple[float, float, float]]) -> None:
-        self._inputs.T[: self._count] = inputs
-        stepped = [
-            _step_block(self._state[:, block], parameters, self._inputs[:, block])
-            for block, parameters in self._blocks
-        ]
-        self._state = np.concatenate([np.asarray(block) for block in stepped], axis=1)
+class FastPlant(BlockPlant):
+    _pack, _step, _glucose = staticmethod(pack), staticmethod(compiled(step)), staticmethod(glucose_mg_dl)
