@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from controller_core.decide import learn
 from controller_core.decision import LEARNING_WINDOW_S, STEP_S, Case, Model
 from trials.arms import Arm, Participant
-from trials.plants import PlantName, make_plant, plant_of
+from trials.plants import Plant, PlantName, make_plant, plant_of
 from trials.results import STEPS_PER_DAY
 from trials.wearer import Wearer
 from trials.world import World
@@ -28,10 +28,17 @@ def live(
     models = models or [None] * len(worlds)
     wearers = [Wearer(world, arm, model) for world, model in zip(worlds, models, strict=True)]
     bodies = make_plant(plant or plant_of(worlds[0].body), [world.body for world in worlds])
+    _run(wearers, bodies, arm, learning, on_day)
+    return wearers
+
+
+def _run(
+    wearers: Sequence[Wearer], bodies: Plant, arm: Arm, learning: bool, on_day: Callable[[int], None] | None
+) -> None:
     participants = [Participant(wearer.world.patient, wearer.therapy) for wearer in wearers]
     proposer = arm.proposer(participants) if arm.proposer else None
     try:
-        for step in range(len(worlds[0].carbs_g)):
+        for step in range(len(wearers[0].world.carbs_g)):
             glucose = bodies.glucose_mg_dl()
             cases = [wearer.observe(step, mg_dl) for wearer, mg_dl in zip(wearers, glucose, strict=True)]
             orders = arm.orders(cases, proposer)
@@ -43,7 +50,6 @@ def live(
                     on_day(len(wearers))
     finally:
         getattr(proposer, "close", lambda: None)()
-    return wearers
 
 
 def _learn(wearer: Wearer, now_s: float) -> None:
