@@ -76,8 +76,14 @@ def arm_named(name: str, person_boluses: bool = False) -> Arm:
         return Arm(name, "paper", identify=identified_model)
     if name == "constant":
         return Arm(name, gated=False)
+    if name in ("oref0", "oref0-smb"):
+        from trials.oref0 import Driving, oref0_arm
+
+        return oref0_arm(Driving(microboluses=name == "oref0-smb"), name)
     if ":" not in name:
-        problem = f"{name[:60]!r} is not known; use adaptive, paper, constant, or module:Class"
+        problem = (
+            f"{name[:60]!r} is not known; use adaptive, paper, constant, oref0, oref0-smb, or module:Class"
+        )
         raise InvalidInput("controller", problem)
     from trials.outside import SimglucoseControllers
 

@@ -33,7 +33,7 @@ def command(
     controller: Annotated[
         list[str] | None,
         Option(
-            help="adaptive, paper, constant, or simglucose's module:Class. Repeatable.",
+            help="adaptive, paper, constant, oref0, oref0-smb, or simglucose's module:Class. Repeatable.",
             show_default="adaptive",
         ),
     ] = None,
@@ -79,7 +79,9 @@ def command(
     scenarios = [load_scenario(source) for source in sources]
     arms = [arm_named(name, person_boluses) for name in _split(controller or ["adaptive"])]
     if workers is None:
-        quick = plant != "simglucose" and not any(arm.identify for arm in arms)
+        quick = plant != "simglucose" and not any(
+            arm.identify or arm.name.startswith("oref0") for arm in arms
+        )
         size = len(names) * len(scenarios) * len(arms) * (days + learn_days)
         workers = 1 if quick and size < WORTH_SPREADING else local_cores()
     if out is not None:

@@ -15,6 +15,9 @@ const AUTOSENS = {
   simulator: { everyMin: 60, lookbacks: [96], retrospective: true },
 };
 
+// Unannounced meals are detected by default. The increment is one that the pump model below can give.
+const MICROBOLUSES = { enableSMB_always: true, bolus_increment: 0.05 };
+
 function profileOf(oref0, { basal, maxBasal, isf, carbRatio, target }) {
   return Object.assign(oref0.profile.defaults(), {
     type: 'current',
@@ -38,9 +41,9 @@ function profileOf(oref0, { basal, maxBasal, isf, carbRatio, target }) {
 }
 
 class Rig {
-  constructor(oref0, settings, { autosens, shortHistories }) {
-    Object.assign(this, { oref0, settings, autosens: AUTOSENS[autosens], shortHistories });
-    this.profile = profileOf(oref0, settings);
+  constructor(oref0, settings, { autosens, short_histories: shortHistories, microboluses }) {
+    Object.assign(this, { oref0, settings, autosens: AUTOSENS[autosens], shortHistories, microboluses });
+    this.profile = Object.assign(profileOf(oref0, settings), microboluses && MICROBOLUSES);
     this.readings = [];
     this.meals = [];
     this.boluses = [];
@@ -49,9 +52,11 @@ class Rig {
     this.sensedAt = -Infinity;
   }
 
-  // Returns the temp that the pump is to run, and how long the decision took without autosens.
+  // Returns the temp that the pump is to run, any microbolus, and how long the decision took without autosens.
   step(now, { glucose, carbs, bolus, confirmed }) {
-    if (!confirmed && this.temps[0]?.date === this.steppedAt) this.temps.shift(); // the pump never got it
+    for (const ordered of [this.temps, this.boluses]) {
+      if (!confirmed && ordered[0]?.date >= this.steppedAt) ordered.shift(); // the pump never got it
+    }
     this.steppedAt = now;
     // A meal and its bolus are entered just before the loop runs, so that this run sees them.
     if (carbs) this.meals.unshift({ date: now - 4e3, carbs });
@@ -60,7 +65,8 @@ class Rig {
     for (const records of [this.readings, this.meals, this.boluses, this.temps]) {
       while (records.length && records.at(-1).date <= now - KEPT_H * HOUR) records.pop();
     }
-    let seconds = 0;
+    let seconds = 0,
+      units = 0;
     if (this.readings.length) {
       if (now - this.sensedAt >= this.autosens.everyMin * MINUTE) this.sense(now);
       const inputs = this.inputs(now),
@@ -70,8 +76,10 @@ class Rig {
       if (answer.error) throw new Error(answer.error);
       if (answer.rate !== undefined)
         this.temps.unshift({ date: now, rate: answer.rate, duration: answer.duration });
+      units = answer.units ?? 0;
+      if (units) this.boluses.unshift({ date: now + 1e3, amount: units });
     }
-    return { ...this.running(now), seconds };
+    return { ...this.running(now), units, seconds };
   }
 
   running(now) {
@@ -103,7 +111,6 @@ class Rig {
     const food = meal(inputs.meal);
     if (this.readings.length < 36) food.mealCOB = 0; // as oref0-meal.js does
     const running = { ...this.running(now), temp: 'absolute' },
-      microboluses = false,
       reservoir = 200;
     return determineBasal(
       lastGlucose(inputs.trend),
@@ -113,7 +120,7 @@ class Rig {
       this.sensitivity,
       food,
       setTemp,
-      microboluses,
+      this.microboluses,
       reservoir,
       new Date(now),
     );

@@ -49,12 +49,19 @@ function load(memoised) {
   };
 }
 
+// A rig lives every step that it has not been told of, and only the last one's answer is wanted.
+function catchUp(rig, steps) {
+  let temp;
+  for (const [time, glucose, carbs, bolus, confirmed] of steps) {
+    now = time;
+    temp = rig.step(now, { glucose, carbs, bolus, confirmed });
+  }
+  return temp;
+}
+
 let rigs;
 function answer(message) {
-  if (rigs) {
-    now = message.now;
-    return { temps: rigs.map((rig, index) => rig.step(now, message.people[index])) };
-  }
+  if (rigs) return { temps: message.news.map(([index, steps]) => catchUp(rigs[index], steps)) };
   const oref0 = load(message.options.memoised);
   rigs = message.people.map(settings => new Rig(oref0, settings, message.options));
   return {};
@@ -65,7 +72,7 @@ readline.createInterface({ input: process.stdin }).on('line', line => {
   try {
     reply = answer(JSON.parse(line));
   } catch (error) {
-    reply = { error: error.stack };
+    reply = { error: error.message };
   }
   process.stdout.write(`${JSON.stringify(reply)}\n`);
 });
