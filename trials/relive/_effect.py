@@ -41,10 +41,11 @@ class Curve(NamedTuple):
 CURVES = {"usual": Curve(), "faster": Curve(35.0, 225.0), "slower": Curve(60.0, 400.0)}
 
 
-def check_strength(strength: float) -> None:
+def check_strength(strength: float) -> float:
     lowest, highest = STRENGTH_RANGE
     if not lowest <= strength <= highest:
         raise InvalidInput("strength", f"must be from {lowest:g} to {highest:g}, not {strength:g}")
+    return strength
 
 
 def altered(recorded_mg_dl: Floats, effect_mg_dl: Floats) -> Floats:
