@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from controller_core._one_sensor import for_controller, for_learning
 from controller_core.controllers import controller_named
 from controller_core.decision import Case, Decision, Learned, Model, Proposal, Reason, SolveStatus
 from controller_core.records import History
@@ -25,7 +26,8 @@ def propose_many(cases: Sequence[Case]) -> list[Proposal]:
     proposals: dict[int, Proposal] = {}
     for name in {case.therapy.controller for case in cases}:
         indices = [index for index, case in enumerate(cases) if case.therapy.controller == name]
-        proposals.update(zip(indices, _propose(name, [cases[index] for index in indices]), strict=True))
+        seen = [for_controller(cases[index]) for index in indices]
+        proposals.update(zip(indices, _propose(name, seen), strict=True))
     return [proposals[index] for index in range(len(cases))]
 
 
@@ -39,17 +41,20 @@ def _propose(name: str, cases: Sequence[Case]) -> list[Proposal]:
         return [Proposal(SolveStatus.ERROR, reasons=(reason,))]
 
 
-def conclude(case: Case, proposal: Proposal) -> Decision:
-    """The gate on a proposal. It needs no JAX, so it also answers when a solver hangs."""
+def conclude(case: Case, proposal: Proposal, faults: Sequence[Reason] = ()) -> Decision:
+    """The gate on a proposal. It needs no JAX, so it also answers when a solver hangs.
+
+    `faults` are reasons against a raise that only the caller can know, such as a clock that has jumped.
+    """
     history, therapy, _, now_s = case
     on_board_u = insulin_on_board_u(history, therapy, now_s)
-    command = gate(proposal, history, therapy, now_s, on_board_u)
+    command = gate(proposal, history, therapy, now_s, on_board_u, faults)
     return Decision(now_s, command, proposal, on_board_u, carbs_on_board_g(history, now_s))
 
 
 def learn(history: History, therapy: Therapy, model: Model | None, now_s: float) -> Learned:
     """Learns from the history up to `now_s`. `model` is the one in use, and stays unless it is matched."""
-    return controller_named(therapy.controller).learn(Case(history, therapy, model, now_s))
+    return controller_named(therapy.controller).learn(for_learning(Case(history, therapy, model, now_s)))
 
 
 def warm_up(controllers: Sequence[str] = ("adaptive",)) -> None:

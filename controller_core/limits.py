@@ -22,6 +22,12 @@ MAX_OVERRIDE_MIN = 24 * 60.0
 # A pump that hears nothing more is back on its schedule after this long.
 COMMAND_DURATION_MIN = 30.0
 
+# A decision sees the newest this many records of each kind: over eight hours of one each second.
+MAX_WINDOW_ROWS = 30_000
+
+# Schedules that differ by no more than this are the same one, rounded to a pump's step.
+SCHEDULE_TOLERANCE_U_PER_H = 0.05
+
 # The lower bounds also catch a value given in mmol/L.
 ISF_RANGE_MG_DL_PER_U = (5.0, 1000.0)
 TARGET_RANGE_MG_DL = (80.0, 200.0)

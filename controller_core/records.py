@@ -15,6 +15,7 @@ from controller_core.therapy import Therapy
 
 Floats = NDArray[np.float64]
 OverrideKind = Literal["exercise", "target", "suspend"]
+PumpState = Literal["running", "stopped", "blocked", "empty"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,18 @@ class Readings(Columns):
 
 
 @dataclass(frozen=True, eq=False)
+class Origins(Columns):
+    """The readings whose sender named their sensor or doubted them.
+
+    `source` is any number that stands for the sensor, or 0 if it has no name. `noisy` is 1 or 0.
+    """
+
+    glucose_mg_dl: Floats
+    source: Floats
+    noisy: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Meals(Columns):
     carbs_g: Floats
 
@@ -74,6 +87,24 @@ class Override:
 
 
 @dataclass(frozen=True)
+class PumpReport:
+    """What a pump said of itself. A `state` of None says that the patient's pump was forgotten.
+
+    `log_complete` says whether all that it did until then has been reported; None if its adapter cannot tell.
+    `known` is False for a pump other than the patient's.
+    """
+
+    time_s: float
+    state: PumpState | None
+    serial: str = ""
+    reservoir_u: float | None = None
+    scheduled_u_per_h: float | None = None
+    battery_percent: float | None = None
+    log_complete: bool | None = None
+    known: bool = True
+
+
+@dataclass(frozen=True)
 class PastTherapy:
     """Settings that were in force until `until_s`; they say which schedule the pump ran back then."""
 
@@ -82,12 +113,12 @@ class PastTherapy:
 
 
 _NO_READINGS, _NO_MEALS, _NO_BOLUSES = Readings.from_rows(), Meals.from_rows(), Boluses.from_rows()
-_NO_BASALS = TempBasals.from_rows()
+_NO_BASALS, _NO_ORIGINS = TempBasals.from_rows(), Origins.from_rows()
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`commands` holds every command issued, confirmed or not. Overrides and therapies are oldest first."""
+    """`commands` holds every command issued, confirmed or not. The tuples are oldest first."""
 
     readings: Readings = _NO_READINGS
     meals: Meals = _NO_MEALS
@@ -97,10 +128,13 @@ class History:
     overrides: tuple[Override, ...] = ()
     past_therapies: tuple[PastTherapy, ...] = ()
     model_since_s: float | None = None  # when the model in use was learned or loaded, if that is known
+    meter_readings: Readings = _NO_READINGS  # finger sticks
+    origins: Origins = _NO_ORIGINS
+    pump_reports: tuple[PumpReport, ...] = ()
 
     def override_at(self, time_s: float) -> Override | None:
-        """The override in force. A later one ends an earlier one."""
-        for override in reversed(self.overrides):
-            if override.start_s <= time_s:
-                return override if time_s < override.end_s else None
-        return None
+        """The override in force. A suspension outranks all others; of those, a later one ends an earlier."""
+        begun = [override for override in self.overrides if override.start_s <= time_s]
+        if suspensions := [one for one in begun if one.kind == "suspend" and time_s < one.end_s]:
+            return max(suspensions, key=lambda one: one.end_s)
+        return begun[-1] if begun and time_s < begun[-1].end_s else None

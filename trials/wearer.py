@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from controller_core import limits
-from controller_core.decision import STEP_S, Case, Command, Model
+from controller_core.decide import conclude
+from controller_core.decision import STEP_S, Case, Command, Model, Proposal, SolveStatus
 from controller_core.records import Override
 from controller_core.safety.sensor import STALE_S
 from controller_core.therapy import Therapy
@@ -54,10 +55,11 @@ class Wearer:
         self._bolus_u = 0.0
         self._reading_mg_dl = self._read()
         self._rescue_g = self._rescue() if self.world.rescue else 0.0
-        told = self._eventful[step] and self._tell()
+        self._told = self._eventful[step] and self._tell()
         # The service holds its command through a missed reading or two, unless it is told something.
-        self._decides = told or not 0 < now_s - self._read_s <= STALE_S
-        return Case(self.ledger.for_decision(now_s), self.therapy, self.model, now_s)
+        self._decides = self._told or not 0 < now_s - self._read_s <= STALE_S
+        self._case = Case(self.ledger.for_decision(now_s), self.therapy, self.model, now_s)
+        return self._case
 
     def deliver(self, order: Order) -> tuple[float, float, float]:
         """What the body gets in this step: insulin in U, carbohydrate in g, and insulin's effect."""
@@ -65,7 +67,12 @@ class Wearer:
         linked = not world.link_lost[step]
         held = command is not None and self.arm.gated and now_s < self._issued_s + 60 * command.duration_min
         if command is None or self._decides or not held:
-            command = self._command = order.command
+            # Without a reading or other news the service asks no controller, and serves the gate's stand-in.
+            unasked = self.arm.gated and not self._told and now_s - self._read_s > STALE_S
+            command = (
+                conclude(self._case, Proposal(SolveStatus.NO_DATA)).command if unasked else order.command
+            )
+            self._command = command
             self._issued_s = now_s
             self.ledger.commands.append(now_s, command.rate_u_per_h, command.duration_min)
         left_min = command.duration_min - (now_s - self._issued_s) / 60

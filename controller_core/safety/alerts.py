@@ -6,10 +6,16 @@ from itertools import pairwise
 import numpy as np
 
 from controller_core import limits
-from controller_core.basal_run import basal_run
-from controller_core.decision import STEP_S, Decision, Mode, Reason
+from controller_core.basal_run import _live_commands
+from controller_core.decision import DECISION_WINDOW_S, STEP_S, Decision, Mode, Reason
 from controller_core.records import History
-from controller_core.safety import sensor
+from controller_core.safety import _lows, _meter, _pump, _sensors, _shortfall, sensor
+from controller_core.safety._lows import Low
+from controller_core.safety._shortfall import EXPECTED_FALL_MG_DL as EXPECTED_FALL_MG_DL
+from controller_core.safety._shortfall import HIGH_FOR_S as HIGH_FOR_S
+from controller_core.safety._shortfall import HIGH_MG_DL as HIGH_MG_DL
+from controller_core.safety._shortfall import SEEN_FALL_MG_DL as SEEN_FALL_MG_DL
+from controller_core.safety._shortfall import SHOWN_AGES_S as SHOWN_AGES_S
 from controller_core.safety.sensor import Trace
 from controller_core.therapy import Therapy
 
@@ -27,16 +33,6 @@ RESCUE_RANGE_G = (5, 40)
 # The usual treatment of a low that has begun.
 TREATMENT_G = 15
 
-# The consensus "extended hyperglycaemia": over 250 mg/dL for two hours.
-HIGH_MG_DL = 250.0
-HIGH_FOR_S = 120 * 60.0
-
-# Insulin given between these two ages has had time to show.
-SHOWN_AGES_S = (4 * 3600.0, 3600.0)
-# Insulin that should have lowered glucose by the first, and has not by the second, may not be going in.
-EXPECTED_FALL_MG_DL = 50.0
-SEEN_FALL_MG_DL = 30.0
-
 # It takes two long intervals in a row to tell a slow sensor from a gap.
 SLOW_READINGS = 3
 
@@ -47,27 +43,35 @@ PUMP_SILENT_S = 20 * 60.0
 def open_alerts(history: History, therapy: Therapy, now_s: float, decision: Decision | None) -> list[Reason]:
     """The open alerts, most urgent first. `decision` is the newest one; once it has expired it is ignored.
 
-    The codes are `low`, `predicted_low`, `suspected_blockage`, `lasting_high`, `stale_sensor`,
-    `stuck_sensor`, `silent_pump` and `fallback`. The first two carry `carbs_g`.
+    docs/safety.md lists the codes. `low` and `predicted_low` carry `carbs_g`.
     """
     if decision and now_s >= decision.time_s + 60 * decision.command.duration_min:
         decision = None
-    trace = sensor.recent(history.readings, now_s, LOOK_BACK_S)
-    stale = None if _next_reading_due(trace, now_s) else sensor.stale(trace, now_s)
-    alerts: list[Reason | None] = []
-    if trace.time_s and now_s - trace.time_s[-1] <= OUTLASTS_SENSOR_S:
-        alerts.append(_low(trace, therapy, now_s, decision))
-        fall_mg_dl = _fall_while_high_mg_dl(trace)
-        if fall_mg_dl is not None:
-            message = f"Glucose has been over {HIGH_MG_DL:g} mg/dL for {HIGH_FOR_S / 3600:g} hours."
-            high = Reason("lasting_high", message, {"glucose_mg_dl": trace.glucose_mg_dl[-1]})
-            alerts += [_blockage(history, therapy, now_s) if fall_mg_dl < SEEN_FALL_MG_DL else None, high]
-    alerts += [
-        stale or sensor.stuck(trace),
+    seen = _sensors.sensors(history, now_s, LOOK_BACK_S)
+    pooled = sensor.recent(history.readings, now_s, LOOK_BACK_S)
+    due = any(_next_reading_due(trace, now_s) for trace in seen.traces)
+    stale = None if due else sensor.stale(pooled, now_s)
+    trace = seen.lead
+    if not trace.time_s or now_s - trace.time_s[-1] > OUTLASTS_SENSOR_S:
+        trace = Trace([], [])
+    own_u_per_h = _pump.own_schedule_u_per_h(history, therapy, now_s)
+    short = _shortfall.shortfall(history, therapy, now_s, own_u_per_h).reason
+    pump = _pump.faults(history, now_s) or ([short] if short else [])
+    alerts = [
+        _low(_open_low(seen, history, now_s, bool(stale)), trace, therapy, now_s, decision),
+        *pump,
+        _meter.disagreement(_meter.newest_stick(history, now_s), trace),
+        _shortfall.blockage(trace, history, therapy, now_s),
+        _lasting_high(trace),
+        stale or _sensors.surely_stuck(trace),
         _silent_pump(history, therapy, now_s),
-        _fallback(decision, stale),
+        *_pump.warnings(history, therapy, now_s),
     ]
-    return list(filter(None, alerts))
+    # These open the loop too. They have an alert of their own, or are the usual wait for a reading.
+    told = {"under_delivery", *(reason.code for reason in pump)}
+    told |= set() if stale else {"stale_sensor"}
+    told |= {"too_few_readings"} if pooled.time_s and sensor.too_few(pooled) else set()
+    return list(filter(None, [*alerts, _fallback(decision, told)]))
 
 
 def _next_reading_due(trace: Trace, now_s: float) -> bool:
@@ -77,18 +81,52 @@ def _next_reading_due(trace: Trace, now_s: float) -> bool:
     return slow and now_s - times[-1] <= sensor.MAX_GAP_S
 
 
-def _low(trace: Trace, therapy: Therapy, now_s: float, decision: Decision | None) -> Reason | None:
-    seen, forecast_mg_dl = sensor.low(trace, now_s), _lowest_forecast_mg_dl(decision, now_s)
-    if seen is None:
-        if forecast_mg_dl >= sensor.LOW_MG_DL:
+def _open_low(seen: _sensors.Sensors, history: History, now_s: float, stale: bool) -> Low | None:
+    """A low stays open for as long as nothing later has been measured."""
+    if not seen.lead.time_s:
+        seen = _sensors.sensors(history, now_s, DECISION_WINDOW_S)
+    sticks = history.meter_readings.between(-math.inf, now_s)
+    sound_s = sticks.time_s[sticks.glucose_mg_dl >= sensor.LOW_MG_DL].tolist()
+    heard_s = max([0.0, *sound_s, *(trace.time_s[-1] - STEP_S for trace in seen.traces if trace.time_s)])
+    still = [
+        low
+        for low in _lows.lows(seen, history, now_s)
+        if now_s - low.time_s <= OUTLASTS_SENSOR_S
+        or (
+            stale
+            and heard_s <= low.time_s
+            and (low.reason.code == "low" or now_s - low.time_s <= LOOK_BACK_S)
+        )
+    ]
+    return min(still, key=lambda low: low.reason.code != "low", default=None)
+
+
+def _low(
+    low: Low | None, trace: Trace, therapy: Therapy, now_s: float, decision: Decision | None
+) -> Reason | None:
+    forecast_mg_dl = _lowest_forecast_mg_dl(decision, now_s)
+    if low is None:
+        if forecast_mg_dl >= sensor.LOW_MG_DL or not trace.time_s:
             return None
         message = f"Glucose is forecast to fall under {sensor.LOW_MG_DL:g} mg/dL within an hour."
-        seen = Reason("predicted_low", message, {"glucose_mg_dl": trace.glucose_mg_dl[-1]})
-    projected_mg_dl = sensor.projected_mg_dl(trace, sensor.steepest_mg_dl_per_min(trace), now_s)
-    lowest_mg_dl = min(forecast_mg_dl, projected_mg_dl, seen.numbers["glucose_mg_dl"])
+        low = Low(Reason("predicted_low", message, {"glucose_mg_dl": trace.glucose_mg_dl[-1]}), now_s, trace)
+    seen, glucose_mg_dl = low.reason, low.reason.numbers["glucose_mg_dl"]
+    least_g, verb = (TREATMENT_G, "treat") if seen.code == "low" else (RESCUE_RANGE_G[0], "prevent")
+
+    # A sensor that is silent or at its floor may be wrong, and gives no ground for working out an amount.
+    silent_s = now_s - low.time_s
+    if not low.by_meter and (silent_s > sensor.MAX_GAP_S or glucose_mg_dl == limits.SENSOR_LOW_MG_DL):
+        doubt = f"{seen.message} Some sensors send this for an error."
+        if silent_s > sensor.MAX_GAP_S:
+            was = f"{glucose_mg_dl:.0f} mg/dL{'' if seen.code == 'low' else ' and falling'}"
+            doubt = f"The sensor went silent {silent_s / 60:.0f} minutes ago, with glucose at {was}."
+        advice = f"Check with a meter now. If low or in doubt, take {TREATMENT_G} g of fast carbohydrate."
+        return Reason(seen.code, f"{doubt} {advice}", {**seen.numbers, "carbs_g": TREATMENT_G})
+
+    projected_mg_dl = sensor.projected_mg_dl(low.trace, sensor.steepest_mg_dl_per_min(low.trace), now_s)
+    lowest_mg_dl = min(forecast_mg_dl, projected_mg_dl, glucose_mg_dl)
     second = therapy.second_of_day(now_s)
     g_per_mg_dl = therapy.carb_ratio_g_per_u.at(second) / therapy.isf_mg_dl_per_u.at(second)
-    least_g, verb = (TREATMENT_G, "treat") if seen.code == "low" else (RESCUE_RANGE_G[0], "prevent")
     carbs_g = min(max(math.ceil((RESCUE_TO_MG_DL - lowest_mg_dl) * g_per_mg_dl), least_g), RESCUE_RANGE_G[1])
     message = f"{seen.message} About {carbs_g} g of fast carbohydrate would {verb} it."
     return Reason(seen.code, message, {**seen.numbers, "carbs_g": carbs_g})
@@ -103,52 +141,35 @@ def _lowest_forecast_mg_dl(decision: Decision | None, now_s: float) -> float:
     return float(forecast.mean_mg_dl.min(where=wanted, initial=math.inf))
 
 
-def _fall_while_high_mg_dl(trace: Trace) -> float | None:
-    """How far glucose is under its peak, if it has been high for `HIGH_FOR_S`."""
-    times, glucose = trace
-    for index in reversed(range(len(times))):
-        if glucose[index] <= HIGH_MG_DL:
-            break
-        if times[-1] - times[index] >= HIGH_FOR_S - sensor.JITTER_S:
-            return max(glucose[index:]) - glucose[-1]
-    return None
-
-
-def _blockage(history: History, therapy: Therapy, now_s: float) -> Reason | None:
-    start_s, end_s = now_s - SHOWN_AGES_S[0], now_s - SHOWN_AGES_S[1]
-    run, second = basal_run(history, therapy, start_s, end_s), therapy.second_of_day(now_s)
-    extra_u = float(
-        (run.rate_u_per_h - run.scheduled_u_per_h).dot(np.diff(run.edges_s)) / 3600
-        + history.boluses.between(start_s, end_s).units.sum()
-        - history.meals.between(start_s, end_s).carbs_g.sum() / therapy.carb_ratio_g_per_u.at(second)
-    )
-    if extra_u * therapy.isf_mg_dl_per_u.at(second) < EXPECTED_FALL_MG_DL:
+def _lasting_high(trace: Trace) -> Reason | None:
+    if _shortfall.fall_while_high_mg_dl(trace) is None:
         return None
-    message = (
-        f"Glucose stays high after {extra_u:.1f} U more than the schedule and the meals call for. "
-        "Check the infusion set for a blockage or a leak, and check ketones."
-    )
-    return Reason("suspected_blockage", message, {"extra_insulin_u": extra_u})
+    message = f"Glucose has been over {HIGH_MG_DL:g} mg/dL for {HIGH_FOR_S / 3600:g} hours."
+    return Reason("lasting_high", message, {"glucose_mg_dl": trace.glucose_mg_dl[-1]})
 
 
 def _silent_pump(history: History, therapy: Therapy, now_s: float) -> Reason | None:
+    """Commands go unconfirmed, or a pump that used to report has ceased to."""
     reported_s = history.deliveries.between(-math.inf, now_s + limits.MAX_FUTURE_S).time_s
-    issued_s = history.commands.time_s
-    unanswered_s = issued_s[issued_s > reported_s.max(initial=-math.inf)]
-    silent_s = now_s - float(unanswered_s.min(initial=now_s))
+    last_s, issued_s = reported_s.max(initial=-math.inf), _live_commands(history, therapy).time_s
+    since_s = float(issued_s[issued_s > last_s].min(initial=now_s))
+    if reports := list(filter(None, _pump.newest_reports(history, now_s))):
+        heard_s = max(last_s, *(report.time_s for report in reports))
+        since_s = heard_s if _pump.faults(history, now_s) else min(since_s, heard_s)
+    silent_s = now_s - since_s
     if therapy.advisory or silent_s < PUMP_SILENT_S:
         return None
     message = f"The pump has confirmed no command for {silent_s / 60:.0f} minutes. Check it and its link."
     return Reason("silent_pump", message, {"silent_min": silent_s / 60})
 
 
-def _fallback(decision: Decision | None, stale: Reason | None) -> Reason | None:
+def _fallback(decision: Decision | None, told: set[str]) -> Reason | None:
     if decision is None:
         return None
     reasons = decision.command.reasons
-    # Neither a suspension nor the wait for a slow sensor is an alert, but a broken controller is.
-    if decision.command.mode != Mode.FALLBACK or (reasons[0].code == "stale_sensor" and not stale):
-        reasons = tuple(reason for reason in reasons if reason.code == "solver_failed")
+    # A suspension is no alert, but a broken controller is, whatever else holds.
+    if decision.command.mode != Mode.FALLBACK or reasons[0].code in told:
+        reasons = tuple(reason for reason in reasons if reason.code in ("solver_failed", "too_many_records"))
     if not reasons:
         return None
     return Reason("fallback", " ".join(["The loop is not adjusting basal.", *(r.message for r in reasons)]))

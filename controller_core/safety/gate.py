@@ -1,18 +1,23 @@
-"""The gate: the last word on any proposal. A raise passes only when no rule objects to it."""
+"""The gate: the last word on any proposal, and the one place that holds the order of precedence."""
 
 import math
+from bisect import bisect_left
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from controller_core import limits
 from controller_core.decision import Command, Mode, Proposal, Reason, SolveStatus
 from controller_core.records import History
-from controller_core.safety import sensor
+from controller_core.safety import _ceilings, _lows, _meter, _pump, _sensors, _shortfall, sensor
+from controller_core.safety._ceilings import Ceiling
 from controller_core.safety.jumps import unconfirmed_jump
 from controller_core.therapy import Therapy
 
 COMMAND_S = 60 * limits.COMMAND_DURATION_MIN
 # A cut with less than this to run has ended. It keeps rounding error from becoming a command.
 ENDED_S = 1.0
+# The slowest rules, about a stuck sensor and a lasting high, need this much of the past.
+_LOOK_BACK_S = 3 * 3600.0
 
 _FAILURES = {
     SolveStatus.SOLVED: "gave a rate that is not a number",
@@ -34,33 +39,68 @@ class _Rate(NamedTuple):
 
 
 def gate(
-    proposal: Proposal, history: History, therapy: Therapy, now_s: float, insulin_on_board_u: float
+    proposal: Proposal,
+    history: History,
+    therapy: Therapy,
+    now_s: float,
+    insulin_on_board_u: float,
+    faults: Sequence[Reason] = (),
 ) -> Command:
-    """The command for `now_s`. docs/safety.md lists the rules."""
-    trace = sensor.recent(history.readings, now_s)
-    low, stale = sensor.low(trace, now_s), sensor.stale(trace, now_s)
-    blind = stale or sensor.too_few(trace)
-    faults = _present(blind or sensor.stuck(trace), _failure(proposal))
-    suspend = _suspend(history, now_s)
+    """The command for `now_s`. Each step can only lower what the later ones allow; see docs/safety.md.
 
-    if low and not stale:
-        reasons = (*(suspend.reasons if suspend else ()), low, *faults)
+    `faults` are reasons against a raise that only the caller can know.
+    """
+    seen = _sensors.sensors(history, now_s, _LOOK_BACK_S)
+    trace = _since(seen.lead, now_s - sensor.LOOK_BACK_S)
+    schedule = therapy.basal_changes(now_s, now_s + COMMAND_S)
+    own_u_per_h = _pump.own_schedule_u_per_h(history, therapy, now_s)
+    scheduled = min(schedule[0][1], own_u_per_h)
+    short = _shortfall.shortfall(history, therapy, now_s, own_u_per_h)
+    failure = _failure(proposal)
+    blind = _present(
+        sensor.stale(trace, now_s) or sensor.too_few(trace) or _sensors.surely_stuck(seen.lead),
+        failure,
+        *faults,
+        _ceilings.crowded(history, now_s),
+    )
+    faults = (*(_pump.faults(history, now_s) or _present(short.reason if short.starved else None)), *blind)
+
+    # 1. A suspension, and 2. a low.
+    suspend = _suspend(history, now_s)
+    low = next(iter(_lows.lows(seen, history, now_s)), None)
+    if low and now_s - low.time_s <= sensor.STALE_S:
+        reasons = (*(suspend.reasons if suspend else ()), low.reason, *faults)
         return Command(0.0, limits.COMMAND_DURATION_MIN, Mode.SUSPENDED, reasons)
     if suspend:
         return Command(suspend.u_per_h, suspend.lasts_s / 60, Mode.SUSPENDED, (*suspend.reasons, *faults))
+    held = low and _Rate(0.0, low.time_s + _lows.HOLDS_S - now_s, (low.reason,))
 
-    schedule = therapy.basal_changes(now_s, now_s + COMMAND_S)
-    scheduled = schedule[0][1]
-    if faults:
-        mode = Mode.FALLBACK
-        cuts = [_cut_in_force(history, therapy, now_s, scheduled)]
-        if low:
-            cuts.append(_Rate(0.0, trace.time_s[-1] + COMMAND_S - now_s, (low,)))
+    # 3. Doubt about a device. A fault opens the loop, but the controller's cut still counts.
+    if faults or (held and held.lasts_s >= ENDED_S):
+        mode = Mode.FALLBACK if faults else Mode.SUSPENDED
+        cuts = [held, _cut_in_force(history, therapy, now_s, scheduled) if blind else None]
+        if not failure and proposal.rate_u_per_h < scheduled:
+            cuts.append(_wish(proposal))
         rate = _fallback(faults, cuts, scheduled)
     else:
         mode = Mode.CLOSED_LOOP
-        doubts = _present(_too_much_insulin(therapy, insulin_on_board_u), unconfirmed_jump(trace))
-        rate = _closed_loop(proposal, doubts, therapy, scheduled)
+        doubts = _present(
+            _meter.disagreement(_meter.newest_stick(history, now_s), trace),
+            _sensors.noisy(history, now_s),
+            unconfirmed_jump(trace),
+            sensor.stuck(trace),
+        )
+        stopped_s = max(_pump.last_stop_s(history, now_s), short.starved_s)
+        blockage = _shortfall.blockage(seen.lead, history, therapy, now_s)
+        ceilings = [
+            _ceilings.after_low(now_s - _lows.last_low_s(seen, history, now_s), scheduled, therapy),
+            *(Ceiling(scheduled, doubt) for doubt in doubts),
+            _ceilings.after_stop(now_s - stopped_s, scheduled, therapy),
+            _ceilings.while_blocked(blockage, scheduled, therapy),
+            # 4. The limits. An override has only set the target of 5., the controller's wish.
+            _ceilings.insulin_on_board(insulin_on_board_u, scheduled, min(r for _, r in schedule), therapy),
+        ]
+        rate = _closed_loop(_wish(proposal), list(filter(None, ceilings)), therapy, scheduled)
 
     u_per_h, lasts_s = round_down(rate.u_per_h, therapy.pump_step_u_per_h), rate.lasts_s
     if u_per_h <= scheduled:  # what is no raise now must not become one when the schedule steps down
@@ -75,19 +115,32 @@ def round_down(rate_u_per_h: float, step_u_per_h: float) -> float:
     return nearest if nearest <= rate_u_per_h else round((steps - 1) * step_u_per_h, 12)
 
 
-def _closed_loop(proposal: Proposal, doubts: tuple[Reason, ...], therapy: Therapy, scheduled: float) -> _Rate:
+def _since(trace: sensor.Trace, start_s: float) -> sensor.Trace:
+    first = bisect_left(trace.time_s, start_s)
+    return sensor.Trace(trace.time_s[first:], trace.glucose_mg_dl[first:])
+
+
+def _wish(proposal: Proposal) -> _Rate:
     wish = max(0.0, float(proposal.rate_u_per_h))
     reasons = proposal.reasons or (Reason("proposed", f"The controller asks for {wish:.3g} U/h."),)
-    if doubts and wish > scheduled:
-        message = f"Basal is held at the scheduled {scheduled:g} U/h instead of {wish:.3g}."
-        held = Reason("no_raise", message, {"scheduled_u_per_h": scheduled, "proposed_u_per_h": wish})
-        return _Rate(scheduled, COMMAND_S, (*doubts, held, *reasons))
+    return _Rate(wish, COMMAND_S, reasons)
+
+
+def _closed_loop(wished: _Rate, ceilings: list[Ceiling], therapy: Therapy, scheduled: float) -> _Rate:
+    wish, _, reasons = wished
+    ceilings.sort(key=lambda ceiling: ceiling.u_per_h)
+    against = tuple(ceiling.reason for ceiling in ceilings)
+    if ceilings and wish > (most := ceilings[0].u_per_h):
+        code, level = ("no_raise", "the scheduled ") if most == scheduled else ("limited_raise", "")
+        message = f"Basal is held at {level}{most:.4g} U/h instead of {wish:.3g}."
+        held = Reason(code, message, {"scheduled_u_per_h": scheduled, "proposed_u_per_h": wish})
+        return _Rate(most, COMMAND_S, (*against, held, *reasons))
     highest = therapy.max_basal_u_per_h
     if wish > highest:
         message = f"Basal is held at its maximum of {highest:g} U/h instead of {wish:.3g}."
         held = Reason("max_basal", message, {"max_basal_u_per_h": highest, "proposed_u_per_h": wish})
         return _Rate(highest, COMMAND_S, (held, *reasons))
-    return _Rate(wish, COMMAND_S, (*reasons, *doubts))
+    return _Rate(wish, COMMAND_S, (*reasons, *against))
 
 
 def _fallback(faults: tuple[Reason, ...], cuts: list[_Rate | None], scheduled: float) -> _Rate:
@@ -103,11 +156,10 @@ def _fallback(faults: tuple[Reason, ...], cuts: list[_Rate | None], scheduled: f
 
 def _cut_in_force(history: History, therapy: Therapy, now_s: float, scheduled: float) -> _Rate | None:
     """The newest command, if it is under the schedule. Of several at one instant, the lowest."""
-    commands = history.commands.between(now_s - COMMAND_S, now_s).rows()
+    commands = history.commands.between(now_s - COMMAND_S, now_s)
+    last = commands[commands.time_s == commands.time_s[-1:]].rows()
     # The zero of a suspension ends with the suspension.
-    newest = [
-        row for row in commands if row[0] == commands[-1][0] and (row[1] or not _suspended(history, row[0]))
-    ]
+    newest = [row for row in last if row[1] or not _suspended(history, row[0])]
     if not newest:
         return None
     issued_s, u_per_h, duration_min = newest[0]
@@ -120,12 +172,7 @@ def _cut_in_force(history: History, therapy: Therapy, now_s: float, scheduled: f
 
 def _suspended(history: History, time_s: float) -> bool:
     """Was a suspension in force at this instant, if only to be ended in it?"""
-    ended_s = math.inf
-    for override in reversed(history.overrides):
-        if override.kind == "suspend" and override.start_s <= time_s <= min(override.end_s, ended_s):
-            return True
-        ended_s = override.start_s
-    return False
+    return any(one.kind == "suspend" and one.start_s <= time_s <= one.end_s for one in history.overrides)
 
 
 def _suspend(history: History, now_s: float) -> _Rate | None:
@@ -142,16 +189,6 @@ def _failure(proposal: Proposal) -> Reason | None:
         return None
     details = [reason.message for reason in proposal.reasons]
     return Reason("solver_failed", " ".join([f"The controller {_FAILURES[proposal.status]}.", *details]))
-
-
-def _too_much_insulin(therapy: Therapy, on_board_u: float) -> Reason | None:
-    limit_u = therapy.iob_limit_u
-    if not math.isfinite(on_board_u):
-        return Reason("max_iob", "Insulin on board is not known.", {"max_iob_u": limit_u})
-    if on_board_u > limit_u:
-        message = f"Insulin on board is {on_board_u:.2f} U, over the limit of {limit_u:g} U."
-        return Reason("max_iob", message, {"insulin_on_board_u": on_board_u, "max_iob_u": limit_u})
-    return None
 
 
 def _present(*reasons: Reason | None) -> tuple[Reason, ...]:

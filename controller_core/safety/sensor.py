@@ -39,6 +39,10 @@ TREND_READINGS = 3
 STUCK_S = 44.5 * 60.0
 STUCK_RANGE_MG_DL = 2.0
 
+# More readings than this in a trace come from a wrong clock. The lowest of each half minute stands for them.
+_CROWD_READINGS = 400
+_CROWD_STEP_S = 30.0
+
 
 class Trace(NamedTuple):
     """Valid readings, oldest first, with "low" as 39 and "at least 400" as 400."""
@@ -49,6 +53,11 @@ class Trace(NamedTuple):
 
 def recent(readings: Readings, now_s: float, look_back_s: float = LOOK_BACK_S) -> Trace:
     window = usable(readings, now_s - look_back_s, now_s)
+    if len(window) > _CROWD_READINGS:
+        step = window.time_s // _CROWD_STEP_S
+        order = np.lexsort((window.glucose_mg_dl, step))
+        lowest = order[np.unique(step[order], return_index=True)[1]]
+        window = Readings(window.time_s[lowest], window.glucose_mg_dl[lowest])
     glucose = np.minimum(np.maximum(window.glucose_mg_dl, limits.SENSOR_LOW_MG_DL), limits.SENSOR_HIGH_MG_DL)
     return Trace(window.time_s.tolist(), glucose.tolist())
 
@@ -85,9 +94,9 @@ def low(trace: Trace, now_s: float) -> Reason | None:
     times, glucose = trace
     if not times:
         return None
-    # A reading stamped ahead of now must not hide the low one before it.
+    # A reading that is stamped ahead, or was when it came, must not hide the low one before it.
     present = max(bisect_right(times, now_s + JITTER_S) - 1, bisect_left(times, times[-1] - MAX_GAP_S))
-    lowest = min(glucose[present:])
+    lowest = min(glucose[bisect_right(times, times[present] - limits.MAX_FUTURE_S + JITTER_S) :])
     if lowest < LOW_MG_DL:
         level = "39 mg/dL or less" if lowest == limits.SENSOR_LOW_MG_DL else f"{int(lowest)} mg/dL"
         return Reason("low", f"Glucose is {level}, under {LOW_MG_DL:g} mg/dL.", {"glucose_mg_dl": lowest})
@@ -126,14 +135,23 @@ def too_few(trace: Trace) -> Reason | None:
 
 
 def stuck(trace: Trace) -> Reason | None:
+    if _flat_for_s(trace, STUCK_RANGE_MG_DL, STUCK_S) < STUCK_S:
+        return None
+    glucose = trace.glucose_mg_dl[-1]
+    message = f"The sensor has read about {glucose:.0f} mg/dL for 45 minutes and may be stuck."
+    return Reason("stuck_sensor", message, {"glucose_mg_dl": glucose})
+
+
+def _flat_for_s(trace: Trace, range_mg_dl: float, enough_s: float) -> float:
+    """How long the readings have stayed within a range, looking back no further than is enough."""
     times, glucose = trace
     lowest = highest = glucose[-1]
+    flat_s = 0.0
     for index in reversed(range(len(times) - 1)):
         lowest, highest = min(lowest, glucose[index]), max(highest, glucose[index])
-        moved = highest - lowest > STUCK_RANGE_MG_DL
-        if moved or highest == limits.SENSOR_HIGH_MG_DL or times[index + 1] - times[index] > MAX_GAP_S:
+        pinned = round(highest) == limits.SENSOR_HIGH_MG_DL  # 22.2 mmol/L is a hair under it
+        apart = times[index + 1] - times[index] > MAX_GAP_S
+        if highest - lowest > range_mg_dl or pinned or apart or flat_s >= enough_s:
             break
-        if times[-1] - times[index] >= STUCK_S:
-            message = f"The sensor has read about {glucose[-1]:.0f} mg/dL for 45 minutes and may be stuck."
-            return Reason("stuck_sensor", message, {"glucose_mg_dl": glucose[-1]})
-    return None
+        flat_s = times[-1] - times[index]
+    return flat_s

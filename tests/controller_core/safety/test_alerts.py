@@ -67,7 +67,11 @@ def test_the_forecast_warns_up_to_an_hour_ahead():
 
 def test_a_low_stays_open_when_the_sensor_stops():
     assert codes(alerts(series(60, 63, 66, end=-30))) == ["low", "stale_sensor"]
-    assert codes(alerts(series(60, 63, 66, end=-30 - SECOND))) == ["stale_sensor"]
+    assert codes(alerts(series(60, 63, 66, end=-25 * 60))) == ["low", "stale_sensor"]
+    silent, _ = alerts(series(60, 63, 66, end=-45))
+    assert silent.message.startswith("The sensor went silent 45 minutes ago, with glucose at 66 mg/dL. Check")
+    assert codes(alerts(series(100, 90, 80, end=-45))) == ["predicted_low", "stale_sensor"]
+    assert codes(alerts(series(100, 90, 80, end=-200))) == ["stale_sensor"]
 
 
 def test_two_hours_over_250_is_a_lasting_high():

@@ -75,7 +75,7 @@ def test_a_low_outranks_a_failed_solve():
 
 def test_too_much_insulin_on_board_stops_a_raise():
     limit = {"settings": {"max_iob_u": 5}}
-    assert outcome(boluses=[(0, 5)], **limit) == (3, 30, "closed_loop", "proposed")
+    assert outcome(boluses=[(0, 3.5)], **limit) == (3, 30, "closed_loop", "proposed")
     assert outcome(boluses=[(0, 5.5)], **limit) == (1, 30, "closed_loop", "max_iob")
     over, held, _ = command(boluses=[(0, 5.5)], **limit).reasons
     assert over.numbers == {"insulin_on_board_u": 5.5, "max_iob_u": 5}
@@ -83,7 +83,7 @@ def test_too_much_insulin_on_board_stops_a_raise():
 
 
 def test_the_default_insulin_limit_is_three_hours_at_the_maximum():
-    assert [verdict(boluses=[(0, units)]) for units in (12, 12.01)] == ["proposed", "max_iob"]
+    assert [verdict(boluses=[(0, units)]) for units in (11, 11.01)] == ["proposed", "max_iob"]
 
 
 @pytest.mark.parametrize("wish", [0.5, 1])
@@ -156,10 +156,17 @@ def test_a_suspension_gives_zero_until_it_ends():
 
 
 @pytest.mark.parametrize(
-    "overrides", [[("suspend", -9, 0)], [("suspend", 1, 9)], [("suspend", -9, 60), ("exercise", -1, 60)]]
+    "overrides", [[("suspend", -9, 0)], [("suspend", 1, 9)], [("suspend", -9, -1), ("exercise", -5, 60)]]
 )
 def test_a_suspension_that_is_not_in_force_does_nothing(overrides):
     assert verdict(overrides=overrides) == "proposed"
+
+
+@pytest.mark.parametrize(
+    "later", [("exercise", -1, 60), ("target", -1, -1), ("suspend", -3, -1), ("suspend", -3, 5)]
+)
+def test_no_other_override_ends_or_shortens_a_suspension(later):
+    assert outcome(overrides=[("suspend", -9, 20), later]) == (0, 20, "suspended", "suspend")
 
 
 def test_a_low_outlasts_a_suspension():
@@ -172,11 +179,9 @@ def test_a_low_outlasts_a_suspension():
     [
         ([("suspend", -10, -2)], 0, (1, 30)),
         ([("suspend", -10, -10)], 0, (1, 30)),
-        ([("suspend", -10, 60), ("target", -2, -2)], 0, (1, 30)),
         ([("suspend", -10, -10)], 0.5, (0.5, 20)),
         ([("suspend", -20, -11)], 0, (0, 20)),
         ([("suspend", -9, -2)], 0, (0, 20)),
-        ([("suspend", -20, 60), ("target", -15, -15)], 0, (0, 20)),
         ([("exercise", -20, 60)], 0, (0, 20)),
     ],
 )

@@ -10,7 +10,7 @@ def slopes(readings):
 
 def test_under_70_gives_zero():
     assert outcome(series(60, 65, 69.9)) == (0, 30, "suspended", "low")
-    assert verdict(series(60, 65, 70)) == "proposed"
+    assert verdict(series(60, 65, 70)) == "recent_low"
     reason = command(series(60, 65, 69.9)).reasons[0]
     assert (reason.message, reason.numbers) == (
         "Glucose is 69 mg/dL, under 70 mg/dL.",
@@ -86,7 +86,7 @@ def test_a_reading_from_the_future_is_never_the_newest():
 
 def test_a_reading_stamped_a_little_ahead_hides_no_low():
     assert verdict([*series(58, 62, 66, end=-4), (31 * SECOND, 75)]) == "low"
-    assert verdict([*series(58, 62, 66, end=-4), (30 * SECOND, 75)]) == "proposed"
+    assert verdict([*series(58, 62, 66, end=-4), (30 * SECOND, 75)]) == "recent_low"
     assert verdict([(-18, 60), (2, 150)]) == "low"
     assert verdict([(-18 - SECOND, 60), (2, 150)]) == "too_few_readings"
 
