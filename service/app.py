@@ -18,7 +18,7 @@ from service.cycle.nightly import Nightly
 from service.http import openapi, problems
 from service.http.observe import Observe
 from service.metrics import Metrics
-from service.routes import command, model, operations, patients, records, session, therapy
+from service.routes import _pump, command, model, operations, patients, records, session, therapy
 from service.settings import Settings
 from service.store.store import Store
 
@@ -50,7 +50,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.openapi = lambda: openapi.document(app)  # type: ignore[method-assign]
     app.add_middleware(Observe, metrics=loop.metrics)
     problems.install(app)
-    for routes in (records, command, therapy, model, patients, session, operations, nightscout):
+    for routes in (records, command, _pump, therapy, model, patients, session, operations, nightscout):
         app.include_router(routes.router)
     dashboard.mount(app)
     return app

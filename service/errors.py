@@ -20,7 +20,10 @@ class NotFound(Refused):
 
 
 class Conflict(Refused):
+    """`differs` names the fields in which a record differs from the one stored under its id."""
+
     status = 409
+    differs: tuple[str, ...] = ()
 
 
 class TooLarge(Refused):

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import NamedTuple
 
 from sqlalchemy import func, select
 
 from controller_core import limits
-from controller_core.decide import conclude, decide
+from controller_core.decide import conclude, propose_many
 from controller_core.decision import DECISION_WINDOW_S, Case, Decision, Model, Proposal, SolveStatus
+from service._release import FIRST_RELEASE, release
 from service.cycle import window
 from service.cycle.clock import without_clock
 from service.cycle.in_force import CLOCK_STEPPED
@@ -29,6 +31,12 @@ class Replayed(NamedTuple):
     stored: decisions.Stored
     differences: dict[str, tuple[object, object]]
     gate_only: bool
+
+    @property
+    def other_release(self) -> str | None:
+        """The release that made the decision, unless it is this one."""
+        made_by = self.stored.release or FIRST_RELEASE
+        return None if made_by == release() else made_by
 
 
 def count(store: Store, patient: str, start_s: float, end_s: float) -> int:
@@ -52,8 +60,12 @@ def replay(store: Store, patient: str, start_s: float, end_s: float) -> Iterator
 
 
 def case_at(reader: Reader, model: Model | None, now_s: float) -> Case:
-    history, therapy = reader.history(now_s - DECISION_WINDOW_S, now_s + limits.MAX_MEAL_AHEAD_S)
+    history, therapy = reader.history(
+        now_s - DECISION_WINDOW_S, now_s + limits.MAX_MEAL_AHEAD_S, limits.MAX_WINDOW_ROWS
+    )
     assert therapy is not None
+    if model is not None:
+        history = replace(history, model_since_s=models.since_s(*reader, therapy.controller))
     return Case(window.for_decision(history, now_s), therapy, model, now_s)
 
 
@@ -61,13 +73,11 @@ def _replay_one(reader: Reader, stored: decisions.Stored, model: Model | None) -
     if stored.model_id and model is None:
         return Replayed(stored, {"model": (stored.model_id[:12], "damaged")}, False)
     case, then = case_at(reader, model, stored.time_s), stored.decision()
-    gate_only = True
-    if CLOCK_STEPPED in then.command.reasons:
-        again = without_clock(case)
-    elif stored.status in (SolveStatus.DEADLINE, SolveStatus.ERROR):
-        again = conclude(case, Proposal(SolveStatus(stored.status)))
-    else:
-        again, gate_only = decide(*case), False
+    gate_only = stored.status in (SolveStatus.DEADLINE, SolveStatus.ERROR)
+    proposal = Proposal(SolveStatus(stored.status)) if gate_only else propose_many([case])[0]
+    again = (
+        without_clock(case, proposal) if CLOCK_STEPPED in then.command.reasons else conclude(case, proposal)
+    )
     before, after = _facts(then), _facts(again)
     differences = {name: (old, after[name]) for name, old in before.items() if not _same(old, after[name])}
     return Replayed(stored, differences, gate_only)

@@ -1,6 +1,7 @@
 """`choki replay`."""
 
 import sys
+from collections import Counter
 from typing import Annotated
 
 import typer
@@ -18,10 +19,14 @@ def command(
     ] = None,
     end: Annotated[str | None, typer.Option("--to", help="Only decisions up to this time.")] = None,
 ) -> None:
-    """Recomputes stored decisions from stored inputs and shows any that differ. Exit status 1 if some do."""
+    """Recomputes stored decisions from stored inputs and shows any that differ.
+
+    Exit status 1 if a decision that this release made differs. Another release is expected to.
+    """
     from rich.console import Console
     from rich.progress import Progress
 
+    from service._release import release
     from service.cycle.solver import use_compilation_cache
     from service.replay import count, replay
     from service.settings import read_settings
@@ -33,6 +38,8 @@ def command(
         parse_time("--to", end) if end else LATEST_S,
     )
     total = different = gate_only = 0
+    by_others: Counter[str] = Counter()
+    changed: Counter[str] = Counter()
     progress = Progress(
         console=Console(stderr=True),
         transient=True,
@@ -45,15 +52,25 @@ def command(
         if store.controllers() - {"constant"}:
             use_compilation_cache(read_settings().cache_dir / "jax")
         for whose in patients:
-            for stored, differences, unanswered in replay(store, whose, *span):
-                total, different, gate_only = total + 1, different + bool(differences), gate_only + unanswered
-                if differences:
+            for replayed in replay(store, whose, *span):
+                (stored, differences, unanswered), other = replayed, replayed.other_release
+                total, gate_only = total + 1, gate_only + unanswered
+                if other and "model" not in differences:  # a damaged model is a fault under any release
+                    by_others[other] += 1
+                    changed[other] += "rate_u_per_h" in differences
+                elif differences:
+                    different += 1
                     changes = "; ".join(
                         f"{name} was {old}, is {new}" for name, (old, new) in differences.items()
                     )
                     print(f"{whose}: decision {stored.revision} at {format_time(stored.time_s)}: {changes}")
                 progress.advance(task)
     print(f"Replayed {total:,} decisions; {different:,} differ.")
+    for other, made in by_others.items():
+        print(
+            f"{made:,} of them were made by release {other}, and this is {release()}. They do not count as "
+            f"differing; this release gives another rate in {changed[other]:,}."
+        )
     if gate_only:
         print(f"In {gate_only:,} of them the controller had given no answer, so only the gate was replayed.")
     if different:

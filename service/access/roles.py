@@ -30,13 +30,14 @@ class Right(StrEnum):
     THERAPY = "change therapy"
     LEARN = "start learning"
     MODEL = "load a model"
+    ERASE = "erase a patient"
 
 
 RIGHTS = {
     Role.SENSOR: frozenset({Right.READINGS}),
     Role.PUMP: frozenset({Right.READ_COMMAND, Right.DELIVERIES, Right.BOLUSES}),
     Role.VIEWER: frozenset({Right.READ, Right.READ_COMMAND}),
-    Role.PERSON: frozenset(Right) - {Right.MODEL},
+    Role.PERSON: frozenset(Right) - {Right.MODEL, Right.ERASE},
     Role.ADMIN: frozenset(Right),
 }
 

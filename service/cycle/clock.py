@@ -64,6 +64,9 @@ def in_doubt(row: Row[Any], now_s: float) -> bool:
     return until_s is not None and until_s - INSULIN_DURATION_S - STEP_S <= now_s < until_s
 
 
-def without_clock(case: Case) -> Decision:
+def without_clock(case: Case, proposal: Proposal | None = None) -> Decision:
+    """No raise. The controller's cut still counts, if it was asked."""
+    if proposal is not None:
+        return conclude(case, proposal, [CLOCK_STEPPED])
     decision = conclude(case, Proposal(SolveStatus.NO_DATA))
     return replace(decision, command=explained(decision.command, CLOCK_STEPPED))

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 from controller_core import limits
 from controller_core.decide import conclude
-from controller_core.decision import STEP_S, Command, Proposal, Reason, SolveStatus
+from controller_core.decision import STEP_S, Command, Mode, Proposal, Reason, SolveStatus
 from controller_core.safety import sensor
 from service.cycle.state import State
+
+_RENEW_ZERO_S = 20 * 60.0
 
 _NO_DECISION = Reason("no_decision", "Nothing has been decided yet.")
 _EXPIRED = Reason("expired", "The last command has run out, and no new reading has come.")
@@ -67,6 +69,10 @@ def _lapse(state: State, now_s: float) -> tuple[float, Reason] | None:
     if now_s <= last.time_s:
         return None
     lapses = [(last.time_s + 60 * last.duration_min, _EXPIRED)]
+    if (
+        last.mode == Mode.SUSPENDED
+    ):  # renewed early, or the pump would be back on its schedule between two polls
+        lapses.append((last.time_s + _RENEW_ZERO_S, _STALE))
     lapses += [(edge_s, _OVERRIDE) for edge_s in _override_edges_s(state) if edge_s > last.time_s]
     seen = history.readings.time_s.searchsorted(last.time_s + limits.MAX_FUTURE_S, "right")
     if seen and last.time_s <= (fresh_until_s := history.readings.time_s[seen - 1] + sensor.STALE_S) < now_s:

@@ -20,7 +20,7 @@ from service.errors import Unavailable
 from service.store import models
 from service.store.decisions import reason_json
 from service.store.history import Reader
-from service.store.store import Store
+from service.store.store import Store, unknown_patient
 
 NICENESS = 10
 # A run takes seconds, compiling included. One that takes this long has hung.
@@ -69,6 +69,8 @@ class Learner:
         with loop.change(patient, simulated_s) as change:
             write, change.decide = change.write, False
             current = models.in_use(write.connection, patient, write.revision, controller, state.model)
+            if write.row.generation != state.row.generation:
+                raise unknown_patient(patient)  # erased meanwhile; this one only has the same id
             if packed and (current and current.id) != (state.model and state.model.id):
                 packed, reason = None, _OVERTAKEN
             if packed:

@@ -2,10 +2,12 @@
 
 import threading
 from collections import OrderedDict
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row
 
+from controller_core import limits
 from controller_core.decision import DECISION_WINDOW_S, Case
 from controller_core.records import History
 from controller_core.therapy import Therapy
@@ -36,8 +38,10 @@ class State(NamedTuple):
         return self.therapy
 
     def case(self, now_s: float) -> Case:
-        model = self.model.model if self.model else None
-        return Case(window.for_decision(self.history, now_s), self.require_therapy(), model, now_s)
+        history, model = window.for_decision(self.history, now_s), self.model.model if self.model else None
+        if self.model and model:
+            history = replace(history, model_since_s=self.model.since_s)
+        return Case(history, self.require_therapy(), model, now_s)
 
     def serves(self, revision: int, now_s: float) -> bool:
         return self.row.revision == revision and self.start_s <= now_s - DECISION_WINDOW_S - SLACK_S / 2
@@ -51,7 +55,9 @@ class State(NamedTuple):
 
 def load(connection: Connection, row: Row[Any], now_s: float, before: State | None) -> State:
     start_s = now_s - DECISION_WINDOW_S - SLACK_S
-    history, therapy = Reader(connection, row.id, row.revision).history(start_s, LATEST_S)
+    history, therapy = Reader(connection, row.id, row.revision).history(
+        start_s, LATEST_S, limits.MAX_WINDOW_ROWS
+    )
     model = None
     if therapy is not None:
         loaded = before.model if before else None
@@ -72,6 +78,10 @@ class States:
 
     def get(self, patient: str) -> State | None:
         return self._states.get(patient)
+
+    def drop(self, patient: str) -> None:
+        with self._lock:
+            self._states.pop(patient, None)
 
     def keep(self, state: State) -> None:
         with self._lock:

@@ -1,5 +1,6 @@
 """The part of a history that a decision sees. The same cut is made live, after a restart and in a replay."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -8,41 +9,81 @@ import numpy as np
 
 from controller_core import limits
 from controller_core.decision import DECISION_WINDOW_S
-from controller_core.records import Columns, History
+from controller_core.records import Columns, History, Override, PumpReport
+from service.store._origins import origin_rows
 from service.store.history import LONGEST_RUN_S
 from service.store.record import Record
 
 C = TypeVar("C", bound=Columns)
-_FIELDS = {"reading": "readings", "meal": "meals", "bolus": "boluses", "delivery": "deliveries"}
+_FIELDS = {
+    "reading": "readings",
+    "meter": "meter_readings",
+    "meal": "meals",
+    "bolus": "boluses",
+    "delivery": "deliveries",
+}
+_NEWEST = slice(-limits.MAX_WINDOW_ROWS, None)
 
 
 def cut(history: History, start_s: float, end_s: float = np.inf) -> History:
-    """What `Reader.history` would give for this span."""
+    """What `Reader.history` would give for this span, and at most `MAX_WINDOW_ROWS` of each kind."""
+    reports = history.pump_reports
+    if before := bisect_left(reports, start_s, key=_time_s):
+        before = bisect_left(reports, reports[before - 1].time_s, key=_time_s)
     return History(
-        history.readings.between(start_s, end_s),
-        history.meals.between(start_s, end_s),
-        history.boluses.between(start_s, end_s),
-        history.deliveries.between(start_s - LONGEST_RUN_S, end_s),
-        history.commands.between(start_s, end_s),
+        _span(history.readings, start_s, end_s),
+        _span(history.meals, start_s, end_s),
+        _span(history.boluses, start_s, end_s),
+        _span(history.deliveries, start_s - LONGEST_RUN_S, end_s),
+        _span(history.commands, start_s, end_s),
         tuple(item for item in history.overrides if start_s - LONGEST_RUN_S <= item.start_s <= end_s),
         tuple(item for item in history.past_therapies if item.until_s > start_s),
+        history.model_since_s,
+        _span(history.meter_readings, start_s, end_s),
+        _span(history.origins, start_s, end_s),
+        reports[before : bisect_right(reports, end_s, key=_time_s)][_NEWEST],
     )
 
 
 def for_decision(history: History, now_s: float) -> History:
     """The window, with only the commands issued before `now_s`."""
     window = cut(history, now_s - DECISION_WINDOW_S, now_s + limits.MAX_MEAL_AHEAD_S)
+    if any(item.kind == "suspend" and now_s < item.start_s < item.end_s for item in window.overrides):
+        window = replace(window, overrides=tuple(_begun(item, now_s) for item in window.overrides))
     if len(window.commands) and window.commands.time_s[-1] >= now_s:
         return replace(window, commands=window.commands[: window.commands.time_s.searchsorted(now_s)])
     return window
 
 
+def _begun(override: Override, now_s: float) -> Override:
+    """A suspension begins when it is asked for. It can lie ahead only because the clock has gone back."""
+    ahead = override.kind == "suspend" and now_s < override.start_s < override.end_s
+    return replace(override, start_s=now_s) if ahead else override
+
+
 def with_records(history: History, records: Sequence[Record]) -> History:
-    """With more readings, meals, boluses and deliveries."""
+    """With more readings, finger sticks, meals, boluses and deliveries."""
     rows: dict[str, list[Any]] = {}
     for record in records:
         rows.setdefault(_FIELDS[record.kind], []).append(record[1 : 4 if record.kind == "delivery" else 3])
+    if told := [(*one[1:3], one.detail) for one in records if one.kind == "reading" and one.detail]:
+        rows["origins"] = origin_rows(told)
     return replace(history, **{name: _merged(getattr(history, name), new) for name, new in rows.items()})
+
+
+def with_pump_reports(history: History, reports: Sequence[PumpReport]) -> History:
+    return replace(history, pump_reports=tuple(sorted((*history.pump_reports, *reports), key=_time_s)))
+
+
+def _time_s(report: PumpReport) -> float:
+    return report.time_s
+
+
+def _span(columns: C, start_s: float, end_s: float) -> C:
+    if not len(columns):
+        return columns
+    rows = columns.between(start_s, end_s)
+    return rows[_NEWEST] if len(rows) > limits.MAX_WINDOW_ROWS else rows
 
 
 def with_command(history: History, time_s: float, rate_u_per_h: float, duration_min: float) -> History:

@@ -10,8 +10,11 @@ from pydantic_core import to_json
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 from controller_core.decision import STEP_S, Forecast, Mode
-from controller_core.records import Override, OverrideKind
+from controller_core.records import History, Override, OverrideKind, PumpState
+from controller_core.safety._pump import newest_reports
+from service._release import FIRST_RELEASE
 from service.cycle.in_force import InForce
+from service.store._origins import origin_of
 from service.store.decisions import Stored, reason_json
 from service.store.record import AMOUNTS, Record
 from service.times import format_time
@@ -51,6 +54,7 @@ class Decision(Issued):
     carbs_on_board_g: float | None
     model_id: str | None
     regressor: list[float | None]
+    release: str
 
 
 class StoredRecord(TypedDict):
@@ -64,6 +68,21 @@ class StoredRecord(TypedDict):
     rate_u_per_h: NotRequired[float]
     duration_min: NotRequired[float]
     command_id: NotRequired[str | None]
+    source: NotRequired[str | None]
+    noisy: NotRequired[bool]
+
+
+class Pump(TypedDict):
+    """`known` is false for a pump other than the patient's."""
+
+    time: Time
+    serial: str
+    known: bool
+    state: PumpState
+    reservoir_u: float | None
+    scheduled_u_per_h: float | None
+    battery_percent: float | None
+    log_complete: bool | None
 
 
 class ActiveOverride(TypedDict):
@@ -122,14 +141,31 @@ def decision_json(stored: Stored, superseded: bool) -> dict[str, Any]:
         "carbs_on_board_g": stored.carbs_on_board_g,
         "model_id": stored.model_id,
         "regressor": np.frombuffer(stored.regressor, "<f8").tolist(),
+        "release": stored.release or FIRST_RELEASE,
     }
 
 
 def record_json(record: Record) -> dict[str, Any]:
-    document = {"id": record.id, "time": format_time(record.time_s), AMOUNTS[record.kind][0]: record.amount}
+    document: dict[str, Any] = {
+        "id": record.id,
+        "time": format_time(record.time_s),
+        AMOUNTS[record.kind][0]: record.amount,
+    }
     if record.kind == "delivery":
         document.update(duration_min=record.duration_min, command_id=record.detail)
+    elif record.kind == "reading" and record.detail:
+        document["source"], document["noisy"] = origin_of(record.detail)
     return document
+
+
+def pump_json(history: History, now_s: float) -> dict[str, Any] | None:
+    own, other = newest_reports(history, now_s)
+    if (report := other or own) is None:
+        return None
+    return {
+        "time": format_time(report.time_s),
+        **{name: value for name, value in vars(report).items() if name != "time_s"},
+    }
 
 
 def override_json(override: Override | None) -> dict[str, Any] | None:

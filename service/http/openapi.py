@@ -1,6 +1,6 @@
 """The OpenAPI document. Routes read their own bodies and queries, so they describe them with `documented`."""
 
-from typing import Any
+from typing import Any, NotRequired
 
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
@@ -17,13 +17,17 @@ _shapes: list[tuple[Any, Any, bool]] = []
 
 
 class Problem(TypedDict):
-    """RFC 9457. `field` names what is wrong, and `detail` says why."""
+    """RFC 9457. `field` names what is wrong, and `detail` says why.
+
+    For a known id with other content, `differs` names the fields that are not as stored.
+    """
 
     type: str
     title: str
     status: int
     detail: str
     field: str
+    differs: NotRequired[list[str]]
 
 
 def parameter(name: str, description: str, schema: dict[str, Any], where: str = "query") -> dict[str, Any]:

@@ -25,7 +25,7 @@ _LONGEST_FIELD, _LONGEST_PROBLEM = 200, 600
 _log = logging.getLogger(__name__)
 
 
-def problem(status: int, field: str, text: str) -> Response:
+def problem(status: int, field: str, text: str, differs: tuple[str, ...] = ()) -> Response:
     field = field[:_LONGEST_FIELD]
     document = {
         "type": "about:blank",
@@ -33,6 +33,7 @@ def problem(status: int, field: str, text: str) -> Response:
         "status": status,
         "detail": f"{field}: {text[:_LONGEST_PROBLEM]}",
         "field": field,
+        **({"differs": differs} if differs else {}),
     }
     return Response(json.dumps(document), status, _HEADERS.get(status), MEDIA_TYPE)
 
@@ -45,7 +46,7 @@ def install(app: FastAPI) -> None:
             await asyncio.sleep(GUESS_DELAY_S)
         if status == 503 and error.field == "database":
             _log.error("The database %s.", error.problem)
-        return problem(status, error.field, error.problem)
+        return problem(status, error.field, error.problem, getattr(error, "differs", ()))
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:

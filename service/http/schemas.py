@@ -6,11 +6,13 @@ from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag
 
 from controller_core import limits
 from controller_core.errors import InvalidInput
-from controller_core.records import OverrideKind
+from controller_core.records import OverrideKind, PumpReport, PumpState
 from controller_core.therapy import ControllerName, Insulin, Therapy
+from service.store._origins import MAX_SOURCE_LENGTH, detail_of
 from service.store.record import Record, check_id
-from service.times import parse_time
+from service.times import check_time, parse_time
 
+_MAX_RESERVOIR_U = 2000.0  # The largest hold 300 U, or 1,500 of the strongest insulin.
 _TIME = "2025-03-01T08:00:00+01:00"
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
 Id = Annotated[
@@ -44,16 +46,34 @@ class RecordBody(Body):
         return "" if self.id is None else check_id("id", str(self.id))
 
 
-class ReadingBody(RecordBody):
-    model_config = _example(time=_TIME, glucose=132)
+class _GlucoseBody(RecordBody):
     glucose: float = _amount(0, limits.MAX_GLUCOSE_MG_DL)
     unit: Literal["mg/dL", "mmol/L"] = "mg/dL"
 
-    def record(self) -> Record:
+    def _mg_dl(self) -> float:
         mg_dl = self.glucose if self.unit == "mg/dL" else round(self.glucose * limits.MG_DL_PER_MMOL_L, 6)
         if self.unit == "mmol/L" and not limits.SENSOR_CODE_MAX_MG_DL < mg_dl <= limits.MAX_GLUCOSE_MG_DL:
             raise InvalidInput("glucose", f"{self.glucose:g} mmol/L is not possible; check the unit")
-        return Record("reading", self._time_s(), mg_dl, id=self._id())
+        return mg_dl
+
+
+class ReadingBody(_GlucoseBody):
+    model_config = _example(time=_TIME, glucose=132)
+    source: str | None = Field(None, max_length=MAX_SOURCE_LENGTH, description="Which sensor sent it.")
+    noisy: bool | None = Field(None, description="The sensor doubts it.")
+
+    def record(self) -> Record:
+        if self.source and not self.source.isprintable():
+            raise InvalidInput("source", "must be printable characters")
+        detail = detail_of(self.source, bool(self.noisy))
+        return Record("reading", self._time_s(), self._mg_dl(), None, detail, self._id())
+
+
+class MeterReadingBody(_GlucoseBody):
+    model_config = _example(time=_TIME, glucose=96)
+
+    def record(self) -> Record:
+        return Record("meter", self._time_s(), self._mg_dl(), id=self._id())
 
 
 class MealBody(RecordBody):
@@ -82,6 +102,30 @@ class DeliveryBody(RecordBody):
         command_id = None if self.command_id is None else check_id("command_id", str(self.command_id))
         return Record(
             "delivery", self._time_s(), self.rate_u_per_h, self.duration_min, command_id, self._id()
+        )
+
+
+class PumpStatusBody(Body):
+    model_config = _example(
+        time=_TIME, serial="A17-1", state="running", reservoir_u=142.5, scheduled_u_per_h=1
+    )
+    time: Time
+    serial: str | int
+    state: PumpState
+    reservoir_u: float | None = Field(None, ge=0, le=_MAX_RESERVOIR_U)
+    scheduled_u_per_h: float | None = Field(None, ge=0, le=limits.MAX_BASAL_U_PER_H)
+    battery_percent: float | None = Field(None, ge=0, le=100)
+    log_complete: bool | None = Field(None, description="Whether all that the pump did has been reported.")
+
+    def report(self) -> PumpReport:
+        return PumpReport(
+            check_time("time", parse_time("time", self.time)),
+            "empty" if self.state == "running" and self.reservoir_u == 0 else self.state,
+            check_id("serial", str(self.serial)),
+            self.reservoir_u,
+            self.scheduled_u_per_h,
+            self.battery_percent,
+            self.log_complete,
         )
 
 
@@ -121,7 +165,7 @@ class TherapyBody(Body):
     pump_step_u_per_h: float = Therapy.pump_step_u_per_h
     insulin: Insulin = Therapy.insulin
     controller: ControllerName = Therapy.controller
-    advisory: bool = Therapy.advisory
+    advisory: bool = Field(Therapy.advisory, description="Left out, it keeps its present value.")
 
     def therapy(self) -> Therapy:
         return Therapy.from_json(self.model_dump())

@@ -6,12 +6,15 @@ from typing import Any
 
 from sqlalchemy import func, select
 
+from controller_core import limits
 from controller_core.errors import InvalidInput
 from controller_core.therapy import Therapy
 from device_adapters.nightscout import combine, translate_entry, translate_treatment
+from device_adapters.nightscout._witnesses import device_of, finger_stick_mg_dl, is_noisy
 from device_adapters.nightscout.translation import Bolus, Meal, Reading
 from service.nightscout.documents import Documents, Stored
 from service.nightscout.versions import Edit
+from service.store._origins import MAX_SOURCE_LENGTH, detail_of
 from service.store.history import LONGEST_RUN_S, Reader
 from service.store.record import Kind, Record, check
 from service.store.tables import records
@@ -25,17 +28,42 @@ _KINDS: tuple[Kind, ...] = ("meal", "bolus", "delivery", "override")
 
 
 def derive_readings(write: Write, edits: Sequence[Edit]) -> None:
-    before = {record.id for edit in edits for record in _readings(edit.before)}
-    after = {record.id: record for edit in edits for record in _readings(edit.after)}
-    if gone := before - after.keys():
-        write.withdraw("reading", sorted(gone))
-    taken_back = (record for one in _taken_back(edits) for record in _readings(one))
-    _withdraw_copies(write, [record for record in taken_back if record.id not in after])
-    write.add(list(after.values()), SOURCE)
+    standing = {record.id for _, after in edits if not after.deleted for record in _readings(after)}
+    taken_back = [record for one in _taken_back(edits) for record in _readings(one)]
+    _replace(
+        write,
+        edits,
+        _readings,
+        [one for one in taken_back if one.kind == "reading" and one.id not in standing],
+    )
+
+
+def _replace(
+    write: Write,
+    edits: Sequence[Edit],
+    records_of: Callable[[Stored], Iterable[Record]],
+    taken_back: Sequence[Record] = (),
+) -> None:
+    """For records that each follow from one document alone."""
+    before, after = (
+        {
+            (record.kind, record.id): record
+            for one in side
+            if one and not one.deleted
+            for record in records_of(one)
+        }
+        for side in ([edit.before for edit in edits], [edit.after for edit in edits])
+    )
+    gone = before.keys() - after.keys()
+    for kind in {kind for kind, _ in gone}:
+        write.withdraw(kind, sorted(id_ for of_kind, id_ in gone if of_kind == kind))
+    _withdraw_copies(write, taken_back)
+    write.add(list(after.values()), SOURCE, replace=True)
 
 
 def derive_treatments(write: Write, edits: Sequence[Edit]) -> None:
     """Treatments bear on each other, so the records around each edit are made anew and compared."""
+    _replace(write, edits, lambda one: _finger_stick("treatments", one))
     versions = [one for edit in edits for one in edit if one and not one.deleted]
     times_s = [one.time_s for one in versions if translate_treatment(one.document(), one.received_s).records]
     for start_s, end_s in _spans(times_s):
@@ -81,10 +109,21 @@ def _withdraw_copies(write: Write, taken_back: Sequence[Record]) -> None:
             write.withdraw(kind, [id_ for id_, source in alike if source == "import" or kind == "meal"])
 
 
-def _readings(entry: Stored | None) -> Iterator[Record]:
-    if entry is not None and not entry.deleted:
-        found = translate_entry(_valid(entry)).records
-        yield from _named(Record("reading", *one) for one in found if isinstance(one, Reading))
+def _readings(entry: Stored) -> Iterator[Record]:
+    document = _valid(entry)
+    detail = detail_of(device_of(document)[:MAX_SOURCE_LENGTH], is_noisy(document))
+    found = translate_entry(document).records
+    # The origin is no part of the id, so that an edit of the noise alone finds its record.
+    for record in _named(Record("reading", *one) for one in found if isinstance(one, Reading)):
+        yield record._replace(detail=detail)
+    yield from _finger_stick("entries", entry)
+
+
+def _finger_stick(collection: str, one: Stored) -> Iterator[Record]:
+    with suppress(InvalidInput):  # the sender was told when it came
+        glucose_mg_dl = finger_stick_mg_dl(collection, one.document())
+        if glucose_mg_dl is not None and one.time_s <= one.received_s + limits.MAX_FUTURE_S:
+            yield Record("meter", one.time_s, glucose_mg_dl, id=f"ns-{collection}-{one.object_id}")
 
 
 def _spans(times_s: list[float]) -> list[tuple[float, float]]:
@@ -107,12 +146,9 @@ def _wanted(write: Write, start_s: float, end_s: float) -> Iterator[Record]:
     yield from _named(
         Record("delivery", start, rate, round(minutes, 6)) for start, rate, minutes in deliveries
     )
-    # A later override ends an earlier one, and no app may restart insulin that the person has suspended.
-    suspended = [one for one in reader.overrides(start_s, end_s) if one.kind == "suspend"]
     yield from _named(
         Record("override", one.start_s, one.target_mg_dl, round((one.end_s - one.start_s) / 60, 6), one.kind)
         for one in overrides
-        if not any(pause.start_s <= one.start_s <= pause.end_s for pause in suspended)
     )
 
 

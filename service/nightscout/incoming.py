@@ -11,6 +11,7 @@ from device_adapters.nightscout import (
     translate_entry,
     translate_treatment,
 )
+from device_adapters.nightscout._witnesses import finger_stick_mg_dl
 from device_adapters.nightscout.fields import TIME_FIELDS, is_blank, iso, refuse_future, text, time_of
 from device_adapters.nightscout.identity import OBJECT_ID, client_id, digest, kind_of
 from device_adapters.nightscout.translation import Reading
@@ -83,10 +84,9 @@ class Incoming(NamedTuple):
 
 
 def translate(collection: str, row: Any, now_s: float) -> Translation:
-    if collection == "entries":
-        return translate_entry(row, now_s)
-    if collection == "treatments":
-        return translate_treatment(row, now_s)
+    if collection in ("entries", "treatments"):
+        translation = (translate_entry if collection == "entries" else translate_treatment)(row, now_s)
+        return _with_finger_stick(collection, row, translation, now_s)
     if not isinstance(row, dict):
         return Translation(None, problem=f"{collection}: is not a JSON object")
     try:
@@ -95,6 +95,18 @@ def translate(collection: str, row: Any, now_s: float) -> Translation:
     except InvalidInput as error:
         return Translation(None, problem=str(error))
     return Translation(time_s)
+
+
+def _with_finger_stick(collection: str, row: Any, translation: Translation, now_s: float) -> Translation:
+    """Adds the problem of a finger stick that cannot be used."""
+    if translation.time_s is None or translation.problem or is_deleted(row):
+        return translation
+    try:
+        if finger_stick_mg_dl(collection, row) is not None:
+            refuse_future(TIME_FIELDS[collection][0], translation.time_s, now_s, limits.MAX_FUTURE_S)
+    except InvalidInput as error:
+        return translation._replace(problem=str(error))
+    return translation
 
 
 def has_own_id(document: dict[str, Any]) -> bool:

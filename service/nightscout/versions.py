@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from controller_core.records import Override
 from device_adapters.nightscout import Translation, is_deleted, object_id
-from device_adapters.nightscout.fields import as_float
+from device_adapters.nightscout._witnesses import device_of
+from device_adapters.nightscout.fields import Document, as_float
 from device_adapters.nightscout.identity import digest
 from device_adapters.nightscout.long_acting import long_acting_u
 from device_adapters.nightscout.translation import Bolus
@@ -27,7 +28,9 @@ class Versions:
         self._collection, self._now_s = documents.collection, now_s
         keys = [row.keys() for row in rows]
         found = documents.having("object_id", {id_ for id_, _ in keys})
-        if self._collection != "entries":  # An entry is its time and type, whatever id it came with.
+        if self._collection == "entries":  # An entry is its time and type, whatever id it came with.
+            found += documents.having("object_id", {_of_device(row.keys()[0], row.sent) for row in rows})
+        else:
             found += documents.having("client_id", {name for _, name in keys if name})
             found += documents.having("time_s", {row.translation.time_s for row in rows})
         self._before = {one.object_id: one for one in found}
@@ -65,7 +68,11 @@ class Versions:
     def _id_of(self, row: Incoming) -> str:
         id_, name = row.keys()
         if self._collection == "entries":
-            return id_
+            # Another sensor's value for the same instant is a second witness, and no edit of the first.
+            own_id, first = _of_device(id_, row.sent), self._by_id.get(id_)
+            other = first.document() if first and not first.deleted else row.sent
+            rival = device_of(other) != device_of(row.sent) and other.get("sgv") != row.sent.get("sgv")
+            return own_id if own_id in self._by_id or (rival and not is_deleted(row.sent)) else id_
         if id_ not in self._by_id:
             return self._by_client.get(name, id_) if name else id_
         if not row.has_own_id:
@@ -110,6 +117,10 @@ class Versions:
 
     def _translation(self, one: Stored) -> Translation:
         return translate(self._collection, one.document(), one.received_s)
+
+
+def _of_device(id_: str, entry: Document) -> str:
+    return digest(id_, device_of(entry))
 
 
 def _kinds(translation: Translation) -> set[str]:

@@ -27,6 +27,7 @@ _KINDS: dict[str, Kind] = {
     "meals": "meal",
     "boluses": "bolus",
     "deliveries": "delivery",
+    "meter_readings": "meter",
 }
 _PARTS = (*_KINDS, "decisions", "overrides")
 
@@ -36,6 +37,7 @@ class HistoryAnswer(TypedDict, total=False):
     meals: list[answers.StoredRecord]
     boluses: list[answers.StoredRecord]
     deliveries: list[answers.StoredRecord]
+    meter_readings: list[answers.StoredRecord]
     decisions: list[answers.Decision]
     overrides: list[answers.ActiveOverride]
 

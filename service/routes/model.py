@@ -13,6 +13,7 @@ from controller_core.models import model_from_json
 from service.access.roles import Right
 from service.context import Call, needs
 from service.cycle.loop import View
+from service.cycle.state import State
 from service.http import answers, bodies
 from service.http.answers import answer
 from service.http.openapi import documented
@@ -31,12 +32,16 @@ class Learning(TypedDict):
 
 @with_config(ConfigDict(extra="allow"))
 class ModelAnswer(TypedDict):
-    """Further fields are the model's own summary. `id` is null until there is a model."""
+    """Further fields are the model's own summary. `id` is null until there is a model.
+
+    `trust` falls from 1 to 0 as the model fades toward day one. It is that of the newest decision.
+    """
 
     controller: str
     id: str | None
     in_use_since: answers.Time | None
     last_learning: Learning | None
+    trust: float | None
 
 
 @router.get("/model", openapi_extra=documented(ModelAnswer))
@@ -57,6 +62,15 @@ async def post_learn(call: Annotated[Call, needs(Right.LEARN)]) -> Response:
 async def put_model(request: Request, call: Annotated[Call, needs(Right.MODEL)]) -> Response:
     """Loads a model file, such as `choki identify` makes. It serves while its controller is in use."""
     return await run_in_threadpool(_load, call, await bodies.read_body(request, MAX_MODEL_BYTES))
+
+
+@router.delete("/model", status_code=204, openapi_extra=documented())
+def delete_model(call: Annotated[Call, needs(Right.LEARN)]) -> None:
+    """Back to day one. The history stays, and the next learning run starts afresh from it."""
+    controller = call.view().state.require_therapy().controller
+    with call.change() as change:
+        change.write.retire_models(controller)
+        change.write.set(last_learning=None)
 
 
 def _load(call: Call, body: bytes) -> Response:
@@ -83,5 +97,11 @@ def _summary(view: View) -> Response:
             "id": in_use and in_use.id,
             "in_use_since": in_use and format_time(in_use.since_s),
             "last_learning": learning,
+            "trust": in_use and _trust(state, in_use.id),
         }
     )
+
+
+def _trust(state: State, model_id: str) -> float:
+    reasons = state.last.command().reasons if state.last and state.last.model_id == model_id else ()
+    return next((reason.numbers["trust"] for reason in reasons if reason.code == "model_faded"), 1.0)

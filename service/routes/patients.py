@@ -7,9 +7,11 @@ from fastapi import APIRouter, Request, Response
 from typing_extensions import TypedDict
 
 from controller_core.safety import sensor
+from controller_core.safety._sensors import sensors
 from controller_core.safety.on_board import carbs_on_board_g, insulin_on_board_u
 from service.access.roles import Right
 from service.context import Call, needs
+from service.cycle import window
 from service.cycle.alerts import alerts_of
 from service.cycle.loop import View
 from service.http import answers
@@ -24,7 +26,10 @@ router = APIRouter(tags=["patients"])
 SHORT_LIST = 50
 KEEP_S = 60.0
 # Most urgent first. Any other alert comes after these.
-_URGENCY = ("low", "predicted_low", "storage", "suspected_blockage", "lasting_high")
+_URGENCY = (
+    *("low", "predicted_low", "pump_blocked", "pump_empty", "pump_stopped", "under_delivery", "storage"),
+    *("suspected_blockage", "unknown_pump", "meter_disagrees", "pump_log_gap", "lasting_high"),
+)
 
 
 class Glance(TypedDict):
@@ -41,6 +46,7 @@ class Glance(TypedDict):
     carbs_on_board_g: float | None
     override: answers.ActiveOverride | None
     alerts: list[answers.Reason]
+    pump: answers.Pump | None
 
 
 @router.get("/status", openapi_extra=documented(Glance))
@@ -76,6 +82,13 @@ def get_patients(request: Request, call: Annotated[Call, needs(Right.READ)]) -> 
     return answer(sorted(glances, key=_urgency))
 
 
+@router.delete("/patient", status_code=204, openapi_extra=documented())
+def delete_patient(request: Request, call: Annotated[Call, needs(Right.ERASE)]) -> None:
+    """Erases the patient's records, decisions, models and tokens. It cannot be undone."""
+    call.service.loop.erase(call.patient)
+    request.app.state.glances.pop(call.patient, None)
+
+
 def _urgency(glance: dict[str, Any]) -> tuple[int, int]:
     codes = [alert["code"] for alert in glance["alerts"]]
     ranks = [_URGENCY.index(code) if code in _URGENCY else len(_URGENCY) for code in codes]
@@ -85,7 +98,7 @@ def _urgency(glance: dict[str, Any]) -> tuple[int, int]:
 def _glance(view: View, storage_fault: str | None) -> dict[str, Any]:
     state, now_s = view
     history, therapy = state.history, state.therapy
-    trace = sensor.recent(history.readings, now_s, 86400.0)
+    trace = sensors(history, now_s, 86400.0).lead
     slopes = sensor.slopes_mg_dl_per_min(trace) if trace.time_s else []
     return {
         "id": state.row.id,
@@ -97,6 +110,7 @@ def _glance(view: View, storage_fault: str | None) -> dict[str, Any]:
         "scheduled_u_per_h": therapy and therapy.scheduled_u_per_h(now_s),
         "insulin_on_board_u": therapy and insulin_on_board_u(history, therapy, now_s),
         "carbs_on_board_g": therapy and carbs_on_board_g(history, now_s),
-        "override": answers.override_json(history.override_at(now_s)),
+        "override": answers.override_json(window.for_decision(history, now_s).override_at(now_s)),
+        "pump": answers.pump_json(history, now_s),
         "alerts": [reason_json(alert) for alert in alerts_of(view, storage_fault)] if therapy else [],
     }

@@ -1,4 +1,4 @@
-"""Readings, meals, boluses and deliveries."""
+"""Readings, finger sticks, meals, boluses and deliveries."""
 
 import asyncio
 from typing import Annotated
@@ -22,6 +22,12 @@ _admit_sensor = admission(Right.READINGS)
 async def post_reading(request: Request) -> Response:
     """Stores readings and gives the command in force. Only a fresh, newest one leads to a decision."""
     return await _post(await _admit_sensor(request), request, schemas.ReadingBody)
+
+
+@router.post("/meter-reading", openapi_extra=documented(_STORED, schemas.MeterReadingBody, many=True))
+async def post_meter_reading(request: Request, call: Annotated[Call, needs(Right.READINGS)]) -> Response:
+    """A finger stick. It can cut insulin, and never raises it."""
+    return await _post(call, request, schemas.MeterReadingBody)
 
 
 @router.post("/meal", openapi_extra=documented(_STORED, schemas.MealBody, many=True))

@@ -1,19 +1,23 @@
 """Therapy and overrides."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 from typing_extensions import TypedDict
 
+from controller_core import limits
 from controller_core.therapy import Therapy
 from service.access.roles import Right
 from service.context import Call, needs
+from service.cycle import window
 from service.cycle.loop import Change
 from service.http import answers, bodies
 from service.http.answers import answer
 from service.http.openapi import documented
 from service.http.schemas import OverrideBody, TherapyBody
+from service.store._overrides import RESUME
 from service.store.history import Reader
 from service.store.record import Record
 from service.store.store import unknown_patient
@@ -32,18 +36,23 @@ class TherapyVersion(TypedDict):
 async def put_therapy(request: Request, call: Annotated[Call, needs(Right.THERAPY)]) -> Response:
     """Creates the patient, or changes their settings. Earlier versions are kept, with who and when."""
     body = await bodies.read_body(request, bodies.SMALL_BODY_BYTES)
-    therapy = bodies.parse(TherapyBody, bodies.parse_json(body)).therapy()
-    await run_in_threadpool(_set_therapy, call, therapy)
+    given = bodies.parse(TherapyBody, bodies.parse_json(body))
+    therapy = await run_in_threadpool(
+        _set_therapy, call, given.therapy(), "advisory" in given.model_fields_set
+    )
     return answer(therapy.to_json())
 
 
-def _set_therapy(call: Call, therapy: Therapy) -> None:
+def _set_therapy(call: Call, therapy: Therapy, says_advisory: bool) -> Therapy:
     call.service.loop.compile(therapy.controller)
     with call.change(create=True) as change:
         write = change.write
         versions = Reader(write.connection, call.patient, write.revision).therapies(float("inf"))
+        if versions and not says_advisory:  # a forgotten field must not start dosing
+            therapy = replace(therapy, advisory=versions[0].therapy.advisory)
         if not versions or versions[0].therapy != therapy:
             change.set_therapy(therapy, call.caller.name)
+    return therapy
 
 
 @router.get("/therapy", openapi_extra=documented(TherapyBody))
@@ -67,7 +76,7 @@ def get_therapy_versions(call: Annotated[Call, needs(Right.READ)]) -> Response:
 
 @router.post("/override", openapi_extra=documented(answers.ActiveOverride, OverrideBody))
 async def post_override(request: Request, call: Annotated[Call, needs(Right.OVERRIDES)]) -> Response:
-    """Starts now, in place of any other, and ends by itself."""
+    """Starts now and ends by itself. It replaces any other, but never a suspension."""
     body = await bodies.read_body(request, bodies.SMALL_BODY_BYTES)
     return answer(
         await run_in_threadpool(_override, call, bodies.parse(OverrideBody, bodies.parse_json(body)))
@@ -76,27 +85,39 @@ async def post_override(request: Request, call: Annotated[Call, needs(Right.OVER
 
 def _override(call: Call, body: OverrideBody) -> dict[str, Any] | None:
     with call.change() as change:
-        _add_override(change, body.target_mg_dl, body.duration_min, body.kind)
+        _add_override(change, change.now_s, body.target_mg_dl, body.duration_min, body.kind)
     return answers.override_json(change.view.state.history.override_at(change.now_s))
 
 
 @router.delete("/override", status_code=204, openapi_extra=documented())
 def delete_override(call: Annotated[Call, needs(Right.OVERRIDES)]) -> None:
-    """Ends the override in force, if there is one."""
+    """Resumes insulin if it is suspended, and otherwise ends the override in force, if there is one."""
     with call.change() as change:
-        _add_override(change, None, 0.0, None)
+        write, now_s = change.write, change.now_s
+        reader = Reader(write.connection, call.patient, write.revision)
+        overrides = reader.overrides(now_s, now_s + limits.MAX_MEAL_AHEAD_S)
+        # After the clock has gone back, a suspension in force may start later than now.
+        starts_s = [
+            one.start_s for one in overrides if one.kind == "suspend" and max(now_s, one.start_s) < one.end_s
+        ]
+        later_s = sorted({max(now_s, start_s) for start_s in starts_s})
+        for time_s in later_s or [now_s]:
+            _add_override(change, time_s, None, 0.0, RESUME if later_s else None)
 
 
-def _add_override(change: Change, target_mg_dl: float | None, minutes: float, kind: str | None) -> None:
+def _add_override(
+    change: Change, time_s: float, target_mg_dl: float | None, minutes: float, kind: str | None
+) -> None:
     write = change.write
     if write.row.controller is None:
         raise unknown_patient(write.patient)
     # Its id is the revision: starting the same override again after ending it is not a resend.
-    write.add([Record("override", change.now_s, target_mg_dl, minutes, kind, f"revision-{write.revision}")])
+    id_ = f"revision-{write.revision}" + (f"-{time_s}" if time_s != change.now_s else "")
+    write.add([Record("override", time_s, target_mg_dl, minutes, kind, id_)])
 
 
 @router.get("/override", openapi_extra=documented(answers.ActiveOverride | None))
 def get_override(call: Annotated[Call, needs(Right.READ)]) -> Response:
     """The override in force, or null."""
     state, now_s = call.view()
-    return answer(answers.override_json(state.history.override_at(now_s)))
+    return answer(answers.override_json(window.for_decision(state.history, now_s).override_at(now_s)))

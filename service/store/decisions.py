@@ -9,6 +9,7 @@ import numpy as np
 from sqlalchemy import Connection, Row, bindparam, insert, select, update
 
 from controller_core.decision import Command, Decision, Forecast, Mode, Proposal, Reason, SolveStatus
+from service._release import release
 from service.store.prepared import Prepared
 from service.store.tables import decisions, known
 
@@ -43,6 +44,7 @@ class Stored(NamedTuple):
     proposed_u_per_h: float | None
     regressor: bytes
     forecast: bytes | None
+    release: str | None = None  # None for the first release
 
     def command(self) -> Command:
         reasons = tuple(
@@ -74,6 +76,7 @@ def pack(decision: Decision, revision: int, model_id: str | None) -> Stored:
         finite(proposal.rate_u_per_h),
         np.array(proposal.regressor, "<f8").tobytes(),
         None if proposal.forecast is None else _pack_forecast(proposal.forecast),
+        release(),
     )
 
 

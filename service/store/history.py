@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from functools import lru_cache
 from itertools import chain, pairwise
-from typing import Any, NamedTuple, TypeVar, cast, get_args
+from typing import Any, NamedTuple, TypeVar, get_args
 
 import numpy as np
 from sqlalchemy import Connection, bindparam, func, select
@@ -16,13 +16,16 @@ from controller_core.records import (
     Columns,
     History,
     Meals,
+    Origins,
     Override,
-    OverrideKind,
     PastTherapy,
     Readings,
     TempBasals,
 )
 from controller_core.therapy import Therapy
+from service.store import _pump_reports
+from service.store._origins import origin_rows
+from service.store._overrides import overrides_of
 from service.store.record import Kind, Record
 from service.store.tables import decisions, known, records, therapies
 
@@ -37,17 +40,32 @@ _COUNTED = (
     _c.twin_of.is_(None),
     _c.time_s.between(bindparam("start_s"), bindparam("end_s")),
 )
-_AMOUNTS = select(_c.time_s, _c.amount).where(*_COUNTED)
-_DELIVERIES = select(_c.time_s, _c.amount, _c.duration_min).where(*_COUNTED)
+_AMOUNTS = (
+    select(_c.time_s, _c.amount).where(*_COUNTED).order_by(_c.time_s.desc()).limit(bindparam("at_most"))
+)
+_DELIVERIES = _AMOUNTS.add_columns(_c.duration_min)
+_ORIGINS = (
+    select(_c.time_s, _c.amount, _c.detail)
+    .where(known(records), _c.kind == "reading", _c.detail.is_not(None), _COUNTED[-1])
+    .order_by(_c.time_s.desc())
+    .limit(bindparam("at_most"))
+)
 _RECORDS = (
     select(*(_c[name] for name in Record._fields)).where(*_COUNTED).order_by(_c.time_s, _c.added, _c.id)
 )
+_OVERRIDES = _RECORDS.add_columns(_c.added)
+_EVERY_ROW = 2**31 - 1
 # "+ 0" keeps the planner on the index by time, not on the key, which would read every decision ever made.
-_COMMANDS = select(decisions.c.time_s, decisions.c.rate_u_per_h, decisions.c.duration_min).where(
-    decisions.c.patient == bindparam("who"),
-    decisions.c.time_s.between(bindparam("start_s"), bindparam("end_s")),
-    decisions.c.added + 0 <= bindparam("revision"),
-    decisions.c.removed.is_(None) | (decisions.c.removed > bindparam("revision")),
+_COMMANDS = (
+    select(decisions.c.time_s, decisions.c.rate_u_per_h, decisions.c.duration_min)
+    .where(
+        decisions.c.patient == bindparam("who"),
+        decisions.c.time_s.between(bindparam("start_s"), bindparam("end_s")),
+        decisions.c.added + 0 <= bindparam("revision"),
+        decisions.c.removed.is_(None) | (decisions.c.removed > bindparam("revision")),
+    )
+    .order_by(decisions.c.time_s.desc())
+    .limit(bindparam("at_most"))
 )
 _VERSIONS = (
     select(therapies.c.start_s, therapies.c.changed_s, therapies.c.author, therapies.c.settings)
@@ -76,7 +94,8 @@ class Reader(NamedTuple):
 
     def overrides(self, start_s: float, end_s: float) -> tuple[Override, ...]:
         """Those that may reach into the span."""
-        every = _overrides(self.records("override", start_s - LONGEST_RUN_S, end_s + LONGEST_RUN_S))
+        span = {"start_s": start_s - LONGEST_RUN_S, "end_s": end_s + LONGEST_RUN_S}
+        every = overrides_of(self._rows(_OVERRIDES, kind="override", **span))
         return tuple(override for override in every if override.start_s <= end_s)
 
     def rows_in(self, start_s: float, end_s: float, with_decisions: bool, at_most: int) -> int:
@@ -99,10 +118,15 @@ class Reader(NamedTuple):
                 break
         return versions
 
-    def history(self, start_s: float, end_s: float) -> tuple[History, Therapy | None]:
-        """The span, with the deliveries and overrides that may reach into it, and the newest therapy."""
-        span = {"start_s": start_s, "end_s": end_s}
-        longer = {"start_s": start_s - LONGEST_RUN_S, "end_s": end_s}
+    def history(
+        self, start_s: float, end_s: float, at_most: int = _EVERY_ROW
+    ) -> tuple[History, Therapy | None]:
+        """The span, with the deliveries and overrides that may reach into it, and the newest therapy.
+
+        Of each kind of record, it holds the newest `at_most`.
+        """
+        span = {"start_s": start_s, "end_s": end_s, "at_most": at_most}
+        longer = {**span, "start_s": start_s - LONGEST_RUN_S}
         versions = self.therapies(start_s)
         history = History(
             _columns(Readings, self._rows(_AMOUNTS, kind="reading", **span)),
@@ -112,6 +136,9 @@ class Reader(NamedTuple):
             _columns(TempBasals, self._rows(_COMMANDS, **span)),
             self.overrides(start_s, end_s),
             _past(versions, start_s),
+            meter_readings=_columns(Readings, self._rows(_AMOUNTS, kind="meter", **span)),
+            origins=_columns(Origins, origin_rows(self._rows(_ORIGINS, **span))),
+            pump_reports=_pump_reports.between(*self, start_s, end_s),
         )
         return history, versions[0].therapy if versions else None
 
@@ -128,16 +155,6 @@ def _therapy(settings: str) -> Therapy:
 def _columns(kind: type[C], rows: Iterable[Sequence[float]]) -> C:
     table = np.fromiter(chain.from_iterable(rows), np.float64).reshape(-1, len(fields(kind)))
     return kind(*np.ascontiguousarray(table[np.lexsort(table.T[::-1])].T))
-
-
-def _overrides(rows: list[Record]) -> tuple[Override, ...]:
-    """Each is cut where the next row begins."""
-    overrides = []
-    for row, next_s in zip(rows, [*(row.time_s for row in rows[1:]), np.inf], strict=False):
-        if row.duration_min:
-            end_s = min(row.time_s + 60 * row.duration_min, next_s)
-            overrides.append(Override(cast(OverrideKind, row.detail), row.time_s, end_s, row.amount))
-    return tuple(overrides)
 
 
 def _past(versions: list[TherapyVersion], start_s: float) -> tuple[PastTherapy, ...]:

@@ -72,3 +72,10 @@ def in_use(
     if loaded and loaded.id == row.model_id and loaded.model is not None:
         return loaded._replace(since_s=row.time_s)
     return InUse(row.model_id, row.time_s, load(connection, row.model_id))
+
+
+def since_s(connection: Connection, patient: str, revision: int, controller: str) -> float | None:
+    """When the controller's newest model came into use."""
+    whose = {"who": patient, "revision": revision, "controller": controller}
+    row = connection.execute(_IN_USE, whose).first()
+    return None if row is None else float(row.time_s)

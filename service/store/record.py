@@ -9,12 +9,13 @@ from controller_core.errors import InvalidInput
 from controller_core.records import History, OverrideKind
 from service.times import check_time, format_time
 
-Kind = Literal["reading", "meal", "bolus", "delivery", "override"]
+Kind = Literal["reading", "meal", "bolus", "delivery", "override", "meter"]
 MAX_ID_LENGTH = 200
 
 # For each kind: the amount's name in the API, its range and its unit.
 AMOUNTS: dict[Kind, tuple[str, float, float, str]] = {
     "reading": ("glucose", 0.0, limits.MAX_GLUCOSE_MG_DL, "mg/dL"),
+    "meter": ("glucose", 0.0, limits.MAX_GLUCOSE_MG_DL, "mg/dL"),
     "meal": ("carbs_g", 0.0, limits.MAX_CARBS_G, "g"),
     "bolus": ("units", 0.0, limits.MAX_BOLUS_U, "U"),
     "delivery": ("rate_u_per_h", 0.0, limits.MAX_BASAL_U_PER_H, "U/h"),
@@ -24,9 +25,10 @@ _LONGEST_MIN = {"delivery": limits.MAX_DELIVERY_MIN, "override": limits.MAX_OVER
 
 
 class Record(NamedTuple):
-    """`amount` is as in `AMOUNTS`. `detail` is a delivery's command id, or an override's kind.
+    """`amount` is as in `AMOUNTS`. A "meter" record is a finger stick.
 
-    An override of no duration ends the one in force. Without an `id`, the content is the identity.
+    `detail` is a delivery's command id, an override's kind, or a reading's origin. An override of no duration
+    ends the one in force. Without an `id`, the content is the identity.
     """
 
     kind: Kind
@@ -47,14 +49,12 @@ def check(record: Record, now_s: float | None = None) -> None:
     """Raises `InvalidInput` for what cannot be. Without `now_s`, the future is not looked at."""
     kind, time_s, amount, duration_min, detail, id_ = record
     check_time("time", time_s)
-    ahead_s = limits.MAX_MEAL_AHEAD_S if kind == "meal" else limits.MAX_FUTURE_S
-    if now_s is not None and time_s > now_s + ahead_s:
-        problem = f"is over {ahead_s / 60:g} minutes after now ({format_time(now_s)})"
-        raise InvalidInput("time", f"{problem}; check the sender's clock and offset")
+    if now_s is not None:
+        refuse_future(time_s, now_s, limits.MAX_MEAL_AHEAD_S if kind == "meal" else limits.MAX_FUTURE_S)
     field, lowest, highest, unit = AMOUNTS[kind]
     if amount is not None or kind != "override":
         _check_range(field, amount, lowest, highest, unit)
-    if kind == "reading" and amount is not None and amount <= limits.SENSOR_CODE_MAX_MG_DL:
+    if kind in ("reading", "meter") and amount is not None and amount <= limits.SENSOR_CODE_MAX_MG_DL:
         problem = f"{amount:g} mg/dL is a sensor's error code or a value in mmol/L"
         raise InvalidInput(field, f'{problem}; leave codes out, or add "unit": "mmol/L"')
     if kind in _LONGEST_MIN:
@@ -71,6 +71,12 @@ def check(record: Record, now_s: float | None = None) -> None:
             check_id(name, text)
 
 
+def refuse_future(time_s: float, now_s: float, ahead_s: float = limits.MAX_FUTURE_S) -> None:
+    if time_s > now_s + ahead_s:
+        problem = f"is over {ahead_s / 60:g} minutes after now ({format_time(now_s)})"
+        raise InvalidInput("time", f"{problem}; check the sender's clock and offset")
+
+
 def check_id(field: str, text: str) -> str:
     # A URL's path cannot end in a dot segment, so such a record could never be deleted.
     if not 0 < len(text) <= MAX_ID_LENGTH or not text.isprintable() or text in (".", ".."):
@@ -85,10 +91,11 @@ def _check_range(field: str, value: float | None, lowest: float, highest: float,
 
 
 def records_of(history: History) -> list[Record]:
-    """The readings, meals, boluses and deliveries of a history. Sensor error codes are left out."""
+    """The readings, finger sticks, meals, boluses and deliveries of a history. Error codes are left out."""
     readings = history.readings[history.readings.glucose_mg_dl > limits.SENSOR_CODE_MAX_MG_DL]
     return [
         *(Record("reading", time_s, value) for time_s, value in readings.rows()),
+        *(Record("meter", time_s, value) for time_s, value in history.meter_readings.rows()),
         *(Record("meal", time_s, value) for time_s, value in history.meals.rows()),
         *(Record("bolus", time_s, value) for time_s, value in history.boluses.rows()),
         *(Record("delivery", time_s, rate, minutes) for time_s, rate, minutes in history.deliveries.rows()),

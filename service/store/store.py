@@ -103,6 +103,7 @@ class Store:
             if create:
                 dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
                 first = {"id": check_id("patient", patient), "revision": 0, "outdated": False}
+                first["generation"] = secrets.token_hex(8)
                 connection.execute(dialect.insert(patients).values(first).on_conflict_do_nothing())
             if simulated_s is None:
                 row = _LOCK.run(connection, {"who": patient}).first()

@@ -38,6 +38,8 @@ patients = Table(
     Column("clock_doubt_until_s", Double),
     Column("learn_at_s", Double),
     Column("last_learning", Text),
+    Column("pump_serial", Text),
+    Column("generation", Text),  # tells a patient from an erased one who had the same id
 )
 
 therapies = Table(
@@ -85,6 +87,7 @@ model_uses = Table(
     Column("time_s", Double, nullable=False),
     Column("controller", Text, nullable=False),
     Column("model_id", Text, ForeignKey("models.id"), nullable=False),
+    Column("removed", BigInteger),
 )
 
 decisions = Table(
@@ -105,7 +108,25 @@ decisions = Table(
     Column("proposed_u_per_h", Double),
     Column("regressor", LargeBinary, nullable=False),
     Column("forecast", LargeBinary),
+    Column("release", Text),
     Index("decisions_by_time", "patient", "time_s"),
+)
+
+pump_reports = Table(
+    "pump_reports",
+    metadata,
+    _patient(),
+    Column("added", BigInteger, primary_key=True),
+    Column("place", BigInteger, primary_key=True),  # in its request
+    Column("time_s", Double, nullable=False),
+    Column("state", Text),
+    Column("serial", Text, nullable=False),
+    Column("reservoir_u", Double),
+    Column("scheduled_u_per_h", Double),
+    Column("battery_percent", Double),
+    Column("log_complete", Boolean),
+    Column("known", Boolean, nullable=False),
+    Index("pump_reports_by_time", "patient", "time_s"),
 )
 
 nightscout_documents = Table(

@@ -1,6 +1,6 @@
 """One event that arrives by several ways counts once."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections.abc import Sequence
 
 from sqlalchemy import Connection, bindparam, select
@@ -12,6 +12,8 @@ from service.store.tables import records
 # Seconds and amount by which two sources may differ. Exports cut times to the minute, and mmol/L to one
 # decimal. Deliveries need no rule: a second copy only cuts the first.
 TOLERANCES = {"reading": (59.999, 1.0), "meal": (60.0, 0.5), "bolus": (60.0, 0.0051)}
+# Only this many on each side are compared, so that a crowd of records at one time costs no more for each.
+_NEIGHBOURS = 32
 
 _c = records.c
 _NEARBY = Prepared(
@@ -39,10 +41,9 @@ def find_twins(connection: Connection, patient: str, new: Sequence[Record], sour
     pairs = sorted(
         (abs(row.time_s - time_s), id_, row.id)
         for _, time_s, amount, _, _, id_ in new
-        for row in others[
-            bisect_left(others_s, time_s - within_s) : bisect_right(others_s, time_s + within_s)
-        ]
-        if abs(row.amount - amount) <= within_amount
+        for middle in [bisect_left(others_s, time_s)]
+        for row in others[max(middle - _NEIGHBOURS, 0) : middle + _NEIGHBOURS]
+        if abs(row.time_s - time_s) <= within_s and abs(row.amount - amount) <= within_amount
     )
     twins: dict[str, str] = {}
     for _, id_, other in pairs:

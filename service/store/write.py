@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Row, bindparam, delete, insert, select, update
 
+from controller_core.records import PumpReport
 from controller_core.therapy import Therapy
 from service.errors import Conflict, NotFound
-from service.store import models
+from service.store import _pump_reports, models
 from service.store.prepared import Prepared
-from service.store.record import Kind, Record, check
+from service.store.record import AMOUNTS, Kind, Record, check
 from service.store.tables import model_uses, patients, records, therapies
 from service.store.twins import find_twins
 
@@ -42,7 +43,9 @@ class Write:
         self.patient: str = row.id
         self.revision: int = row.revision
         self.new: list[Record] = []
+        self.pump_reports: list[PumpReport] = []
         self.revised = False  # more happened than records being added
+        self.reload = False  # what decisions see has changed in a way that `new` does not show
 
     def add(self, given: Sequence[Record], source: str = "api", *, replace: bool = False) -> Added:
         """Stores what is not there yet. A deleted record stays deleted.
@@ -69,12 +72,26 @@ class Write:
         edited = [batch[id_] for id_, row in stored.items() if Record._make(row[:6]) != batch[id_]]
         if edited and not replace:
             problem = f"{edited[0].id!r} is already stored with other content; send this under a new id"
-            raise Conflict("id", problem)
+            conflict, old = Conflict("id", problem), Record._make(stored[edited[0].id][:6])
+            names = (
+                "kind",
+                "time",
+                AMOUNTS[kind][0],
+                "duration_min",
+                "command_id" if kind == "delivery" else "source",
+                "id",
+            )
+            conflict.differs = tuple(
+                name for name, was, now in zip(names, old, edited[0], strict=True) if was != now
+            )
+            raise conflict
         edited = [record for record in edited if not stored[record.id].deleted]
         for record in edited:
             self._retire(kind, _c.id.in_({record.id, stored[record.id].twin_of or record.id}))
         twins = find_twins(self.connection, self.patient, unknown, source)
         self._store(unknown + edited, source, twins)
+        # A copy of a reading does not count twice, but what it says of its sensor does count.
+        self.reload |= kind == "reading" and any(batch[id_].detail for id_ in twins)
         return [record for record in unknown + edited if record.id not in twins]
 
     def remove(self, kind: Kind, id_: str) -> bool:
@@ -119,6 +136,17 @@ class Write:
     def set_model(self, packed: models.Packed, time_s: float) -> None:
         models.save(self.connection, packed)
         self._insert(model_uses, time_s=time_s, controller=packed.controller, model_id=packed.id)
+
+    def retire_models(self, controller: str) -> None:
+        """Earlier decisions can still be replayed with them."""
+        own = (model_uses.c.patient == self.patient, model_uses.c.controller == controller)
+        live = update(model_uses).where(*own, model_uses.c.removed.is_(None))
+        self.connection.execute(live.values(removed=self.revision))
+        self.revised = True
+
+    def report_pump(self, reports: list[PumpReport]) -> None:
+        _pump_reports.save(self.connection, self.patient, self.revision, reports)
+        self.pump_reports += reports
 
     def set(self, **columns: Any) -> None:
         """Changes the patient's own row."""

@@ -21,6 +21,12 @@ WHO_MAY = {
     "DELETE /override": "person admin",
     "POST /learn": "person admin",
     "PUT /model": "admin",
+    "DELETE /model": "person admin",
+    "POST /meter-reading": "sensor person admin",
+    "POST /pump-status": "person pump admin",
+    "GET /pump": f"pump {READERS}",
+    "DELETE /pump": "person admin",
+    "DELETE /patient": "admin",
     "GET /basal": f"pump {READERS}",
     "GET /therapy": f"pump {READERS}",
     "GET /session": f"sensor pump {READERS}",
@@ -40,7 +46,7 @@ def guarded_routes(api):
     routes = {f"{method.upper()} {path}" for path in paths for method in paths[path] if "/api/" not in path}
     assert set(WHO_MAY) | OPEN <= routes
     assert all(route.startswith("GET ") for route in routes - set(WHO_MAY) - OPEN)
-    return sorted(routes - OPEN)
+    return sorted(routes - OPEN, key=lambda route: (route == "DELETE /patient", route))  # it ends the token
 
 
 @pytest.mark.parametrize("role", Role)

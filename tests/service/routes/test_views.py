@@ -116,4 +116,5 @@ def test_every_example_of_the_openapi_document_is_accepted(api):
                 body = {**example, "controller": "constant"} if path == "/therapy" else example
                 assert api.request(method, path, json=body).status_code == 200
                 tried.append(path)
-    assert sorted(tried) == ["/bolus", "/cgm-reading", "/delivery", "/meal", "/override", "/therapy"]
+    records = ["/bolus", "/cgm-reading", "/delivery", "/meal", "/meter-reading"]
+    assert sorted(tried) == [*records, "/override", "/pump-status", "/therapy"]
