@@ -16,7 +16,7 @@ from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 
 from controller_core import limits
 from controller_core.errors import InvalidInput
-from device_adapters.ports import BasalCommand, Bolus, Delivery, Meal, Reading, Record
+from device_adapters.ports import BasalCommand, Bolus, Delivery, Meal, PumpStatus, Reading, Record
 
 # A decision has two seconds. Learning may wait its turn behind other patients.
 TIMEOUT = httpx.Timeout(10.0, connect=3.0)
@@ -30,11 +30,14 @@ _PASSING = {408, 429, 500, 502, 503, 504}
 
 
 class ServiceError(Exception):
-    """`status` is that of the service's refusal, or None if no usable answer came."""
+    """`status` is that of the service's refusal, or None if no usable answer came.
 
-    def __init__(self, message: str, status: int | None = None) -> None:
+    For a record whose id is stored with other content, `differs` names the fields that differ.
+    """
+
+    def __init__(self, message: str, status: int | None = None, differs: tuple[str, ...] = ()) -> None:
         super().__init__(message)
-        self.status = status
+        self.status, self.differs = status, differs
 
 
 class _Basal(BaseModel):
@@ -84,6 +87,13 @@ class ServiceClient:
         if records:
             self.request("POST", _ROUTES[type(records[0])], [_body(record) for record in records])
 
+    def send_status(self, status: PumpStatus, time_s: float, log_complete: bool | None) -> None:
+        """`log_complete` says whether the service has been sent all that the pump did until `time_s`."""
+        fields = vars(status) | {"time": rfc_3339(time_s), "log_complete": log_complete, "command_id": None}
+        self.request(
+            "POST", "/pump-status", {name: value for name, value in fields.items() if value is not None}
+        )
+
     def basal(self) -> BasalCommand:
         try:
             basal = _Basal.model_validate(self.request("GET", "/basal"))
@@ -125,14 +135,15 @@ class ServiceClient:
         raise ServiceError(f"no answer from {self.url} ({problem})")
 
     def _read(self, response: httpx.Response) -> Any:
+        self._note_clock(response)
         if not response.is_success:
             request = f"{response.request.method} {response.url.path}"
-            raise ServiceError(f"{request} was refused ({_problem(response)})", response.status_code)
+            message = f"{request} was refused ({_problem(response)})"
+            raise ServiceError(message, response.status_code, _differs(response))
         try:
             answer = response.json() if response.content else None
         except ValueError:
             raise ServiceError(f"{self.url} does not answer in JSON; is it a choki service?") from None
-        self._note_clock(response)
         return answer
 
     def _note_clock(self, response: httpx.Response) -> None:
@@ -184,6 +195,13 @@ def _problem(response: httpx.Response) -> str:
     except (ValueError, KeyError, TypeError):
         detail = response.reason_phrase
     return f"{response.status_code}: {_plain(detail)}"
+
+
+def _differs(response: httpx.Response) -> tuple[str, ...]:
+    try:
+        return tuple(response.json()["differs"])
+    except (ValueError, KeyError, TypeError):
+        return ()
 
 
 def _plain(text: object) -> str:

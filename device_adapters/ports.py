@@ -5,13 +5,17 @@ Times are epoch seconds on the service's clock. A record with an `id` can be sen
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
+
+from controller_core.records import PumpState
 
 
 @dataclass(frozen=True)
 class Reading:
     time_s: float
     glucose_mg_dl: float
+    source: str | None = None  # which sensor it is from
+    noisy: bool | None = None  # the sensor doubts it
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,22 @@ class BasalCommand:
     advisory: bool = False
 
 
+@dataclass(frozen=True)
+class PumpStatus:
+    """What a pump says of itself. `command_id` is that of the command that it runs, if it runs one.
+
+    `log_complete` is False while an entry that could not be read may stand for insulin that still acts.
+    """
+
+    serial: str
+    state: PumpState
+    reservoir_u: float | None = None
+    scheduled_u_per_h: float | None = None
+    battery_percent: float | None = None
+    command_id: str | None = None
+    log_complete: bool = True
+
+
 class DeviceError(Exception):
     """A device is out of reach or has refused. What it did meanwhile will be in its log."""
 
@@ -73,3 +93,9 @@ class Pump(Protocol):
 
     def run(self, command: BasalCommand) -> None:
         """Runs the rate, or the nearest below that the pump can. The same command again changes nothing."""
+
+
+@runtime_checkable
+class ReportingPump(Pump, Protocol):
+    def status(self) -> PumpStatus:
+        """The pump now. `PumpRelay` sends it to the service each round."""

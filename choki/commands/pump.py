@@ -10,13 +10,12 @@ from typer import Option
 from choki.long_running import Outages, until_stopped
 from choki.service_options import Service, Token, TokenFile, connect, require_wall_clock
 from controller_core.errors import InvalidInput
+from controller_core.limits import SCHEDULE_TOLERANCE_U_PER_H as SCHEDULE_TOLERANCE_U_PER_H
 from device_adapters.client import ServiceClient
-from device_adapters.ports import BasalCommand, DeviceError, Pump
+from device_adapters.ports import BasalCommand, DeviceError
 
 # A cut must reach the pump well within one sensor reading.
 POLL_RANGE_S = (0.05, 60.0)
-# Schedules that differ by less are the same one, rounded to a pump's step.
-SCHEDULE_TOLERANCE_U_PER_H = 0.05
 
 _log = logging.getLogger(__name__)
 
@@ -54,19 +53,11 @@ def command(
             while True:
                 with outages.tolerated():
                     if (in_force := relay.step()) != shown:
-                        _show(shown := in_force, client, pump)
+                        _show(shown := in_force, client)
                 time.sleep(poll_s)
 
 
-def _show(in_force: BasalCommand, client: ServiceClient, pump: Pump) -> None:
-    from controller_core.therapy import Therapy
-
+def _show(in_force: BasalCommand, client: ServiceClient) -> None:
     kind = "Advice only, not sent" if in_force.advisory else "Command"
     minutes = (in_force.expires_s - client.now_s()) / 60
     _log.info("%s: %g U/h for %.0f min. %s", kind, in_force.rate_u_per_h, minutes, in_force.reason)
-    assumed = Therapy.from_json(client.request("GET", "/therapy")).scheduled_u_per_h(client.now_s())
-    if abs((own := pump.scheduled_u_per_h()) - assumed) > SCHEDULE_TOLERANCE_U_PER_H:
-        problem = (
-            "The pump's schedule gives %g U/h now, and the therapy's %g. Check both, and the pump's time."
-        )
-        _log.warning(problem, own, assumed)

@@ -1,7 +1,10 @@
 """`choki pump-emulator`: the pump's end of a serial line, on a pseudo-terminal."""
 
 import os
+import re
 import signal
+import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -21,6 +24,7 @@ from device_adapters.serial_pump.messages import MU_PER_U
 DEFAULT_MAX_BASAL_U_PER_H = 5.0
 # An attached person changes the reservoir when it is down to this share.
 REFILL_AT = 0.1
+_KEYS = "stop, block, resume, refill UNITS or bolus UNITS"
 
 
 def command(
@@ -44,6 +48,9 @@ def command(
     ] = None,
     token: Token = None,
     token_file: TokenFile = None,
+    keypad: Annotated[
+        bool, Option("--keypad", help=f"Read the pump's buttons from standard input: {_KEYS}.")
+    ] = False,
 ) -> None:
     """Act as a serial pump for `choki pump`. Prints the port, and logs what it delivers."""
     if os.name != "posix":
@@ -89,10 +96,24 @@ def command(
         if link is not None:
             stack.enter_context(_linked(link, terminal.port))
         print(terminal.port, flush=True)
+        if keypad:
+            threading.Thread(target=_read_keys, args=(pump,), name="keypad", daemon=True).start()
         if patient is None:
             signal.pause()
         else:
-            wear(person, client, pump, lambda: _refill(pump, reservoir))
+            wear(person, client, pump, lambda: None if keypad else _refill(pump, reservoir))
+
+
+def _read_keys(pump: EmulatedPump) -> None:
+    # Unbuffered, since a thread that waits on a buffered stream would hold up the exit.
+    for line in open(sys.stdin.fileno(), "rb", buffering=0, closefd=False):  # noqa: SIM115
+        match line.decode(errors="replace").lower().split():
+            case ["stop" | "block" | "resume" as key]:
+                getattr(pump, key)()
+            case ["refill" | "bolus" as key, units] if re.fullmatch(r"\d{1,3}(\.\d+)?", units):
+                (pump.resume if key == "refill" else pump.bolus)(float(units))
+            case [_, *_]:
+                print(f"The keys are {_KEYS}.", file=sys.stderr, flush=True)
 
 
 def _refill(pump: EmulatedPump, reservoir_u: float) -> None:

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Literal
 
 from controller_core.therapy import Schedule
 from device_adapters.serial_pump import messages
@@ -43,6 +44,7 @@ class EmulatedPump:
         self._last_set: Set | None = None
         self._temporary: Set | None = None
         self._stopped_until_ms: int | None = None
+        self._stopped_as: Literal["stopped", "blocked"] = "stopped"
         self._entries: deque[Entry] = deque(maxlen=settings.log_entries)
         self._log_next = 0
 
@@ -82,12 +84,19 @@ class EmulatedPump:
         with self._up_to_date():
             self._stop()
 
+    def block(self) -> None:
+        """Stops as on an occlusion alarm."""
+        with self._up_to_date():
+            self._stopped_as = "blocked"
+            self._stop()
+
     def resume(self, reservoir_u: float | None = None) -> None:
         """Back to the schedule, as after a stop, a refill or a power cut."""
         with self._up_to_date():
             if reservoir_u is not None:
                 self._reservoir_mu = reservoir_u * MU_PER_U
             self._temporary = self._stopped_until_ms = None
+            self._stopped_as = "stopped"
             self._write("schedule")
 
     def _state(self) -> messages.State:
@@ -100,7 +109,7 @@ class EmulatedPump:
             sequence=self._last_set.sequence if self._last_set else 0,
             log_first=self._log_next - len(self._entries),
             log_next=self._log_next,
-            running="stopped" if stopped else "temporary" if temporary else "schedule",
+            running=self._stopped_as if stopped else "temporary" if temporary else "schedule",
             rate_mu_per_h=self._rate()[0],
             until_ms=temporary.until_ms if temporary else None,
             command=temporary.command if temporary else None,

@@ -25,6 +25,10 @@ _CAUSES = {
 }
 
 
+class _NotUnderstood(DeviceError):
+    """The reply came whole, and breaks the protocol. Asking again will not help."""
+
+
 class Link:
     def __init__(self, port: str, baud: int = 115_200, timeout_s: float = 1.0, attempts: int = 5) -> None:
         self._name, self._baud, self._timeout_s, self._attempts = port, baud, timeout_s, attempts
@@ -72,7 +76,7 @@ class Link:
             for text in reader.feed(port.read(port.in_waiting or 1)):
                 tag, message = from_text(text) or (None, None)
                 if tag == self._tag and message is None:
-                    raise DeviceError(f"the pump's reply does not follow the protocol: {text}")
+                    raise _NotUnderstood(f"the pump's reply does not follow the protocol: {text}")
                 if tag == self._tag and isinstance(message, REPLIES):
                     return message
         return None

@@ -67,7 +67,7 @@ class State(Message):
     sequence: Count
     log_first: Count
     log_next: Count
-    running: Literal["schedule", "temporary", "stopped"]
+    running: Literal["schedule", "temporary", "stopped", "blocked"]
     rate_mu_per_h: Count
     until_ms: Count | None = None
     command: Name | None = None
