@@ -17,6 +17,7 @@ const ICONS = {
   suspended: 'M8 5v14M16 5v14',
   meal: 'M3 11h18a9 9 0 01-18 0M9 3v4M15 3v4',
   bolus: 'M12 3c4 5 6.5 8 6.5 11.5a6.5 6.5 0 01-13 0C5.5 11 8 8 12 3',
+  meter: 'M7 2h10v14H7zM10 6h4v3h-4zM12 16v6',
   exercise: 'M13 2L5 14h6l-1 8 9-12h-6z',
   bin: 'M4 7h16M9 7V4h6v3M6 7l1 13h10l1-13',
   earlier: 'M15 5l-7 7 7 7',

@@ -1,4 +1,4 @@
-// Logging and deleting meals and boluses, and starting an override.
+// Logging meals, boluses and finger sticks, deleting entries, and starting an override.
 import { Refusal } from './api.js';
 import { h, icon, iconButton, toast } from './dom.js';
 import * as format from './format.js';
@@ -81,6 +81,26 @@ export function logEntry(page, kind) {
   });
 }
 
+export function logFingerStick(page) {
+  const input = numberInput('amount'),
+    range = format.inMmol() ? [0.8, 55] : [13, 1000];
+  dialog({
+    title: 'Log a finger stick',
+    patient: page.patient,
+    confirm: 'Log finger stick',
+    body: [
+      h('p.muted', 'Enter what the meter shows now. It can cut insulin, and never raises it.'),
+      field('Glucose', input, format.unit()),
+    ],
+    async act() {
+      const glucose = numberIn(input, 'Glucose', ...range),
+        { now } = await page.get('status');
+      await page.send('POST', 'meter-reading', { time: now, glucose, unit: format.unit() });
+      toast(`Logged ${glucose} ${format.unit()}.`);
+    },
+  });
+}
+
 function deleteEntry(page, entry) {
   dialog({
     title: `Delete this ${entry.kind}?`,
@@ -139,7 +159,7 @@ export function startOverride(page) {
     body: [
       field('Kind', kind),
       targetField,
-      field('For', minutes, 'minutes', 'It starts now, replaces any other, and ends by itself.'),
+      field('For', minutes, 'minutes', 'It starts now and ends by itself. It replaces any but a suspension.'),
     ],
     async act() {
       const body = { kind: kind.value, duration_min: numberIn(minutes, 'The length in minutes', 1, 1440) };
@@ -150,12 +170,18 @@ export function startOverride(page) {
 }
 
 export function endOverride(page) {
+  const suspended = page.status.override?.kind === 'suspend';
   dialog({
-    title: 'End the override?',
+    title: suspended ? 'Resume insulin?' : 'End the override?',
     patient: page.patient,
-    confirm: 'End it',
+    confirm: suspended ? 'Resume' : 'End it',
     cautious: true,
-    body: h('p', 'The loop goes back to its usual target, and may give more insulin.'),
+    body: h(
+      'p',
+      suspended
+        ? 'The suspension ends, and the loop gives insulin again.'
+        : 'The loop goes back to its usual target, and may give more insulin.',
+    ),
     act: () => page.send('DELETE', 'override'),
   });
 }

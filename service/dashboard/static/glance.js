@@ -2,8 +2,18 @@
 import { button, h, icon } from './dom.js';
 import { OVERRIDES, endOverride } from './entries.js';
 import * as format from './format.js';
+import { pumpLine, pumpTrouble, troubleChip } from './pump.js';
 
-const URGENT = new Set(['low', 'predicted_low', 'storage', 'suspected_blockage']);
+const URGENT = new Set([
+  'low',
+  'predicted_low',
+  'pump_blocked',
+  'pump_empty',
+  'pump_stopped',
+  'storage',
+  'suspected_blockage',
+  'under_delivery',
+]);
 
 /** What to say of the newest reading. An old one has no trend and no range: neither is known any more. */
 export function sensorState(status, nowS, connected = true) {
@@ -61,10 +71,20 @@ export function glucoseCard(sensor) {
 
 export const modeChip = mode => h(`span.chip.${mode}`, icon(mode), format.MODES[mode]);
 
+/** The loop's mode, unless the pump does not do as the loop says. */
+export function stateChip(status) {
+  const trouble = pumpTrouble(status);
+  return trouble ? troubleChip(trouble) : modeChip(status.command.mode);
+}
+
 export function doseCard(page) {
   const { command, scheduled_u_per_h: scheduled, override } = page.status;
   const [why, ...more] = command.reasons.map(reason => format.sentence(reason.message));
   const until = text => `until ${format.clock(format.seconds(text), page.therapy.timezone)}`;
+  // Advice is not meant to run, so there the pump's trouble is left to the chip and the alerts.
+  const trouble = command.advisory ? null : pumpTrouble(page.status),
+    delivered = trouble?.rate ?? null;
+  const sure = page.connected() && trouble?.rate !== null;
   return h(
     'section.card.dose',
     { 'aria-label': 'Basal' },
@@ -72,15 +92,19 @@ export function doseCard(page) {
       'header',
       h('h2', command.advisory ? 'Advised basal' : 'Basal'),
       command.advisory && h('span.chip', 'Advice only'),
-      page.connected() ? modeChip(command.mode) : h('span.chip.stale', icon('warning'), 'Not live'),
+      page.connected() ? stateChip(page.status) : h('span.chip.stale', icon('warning'), 'Not live'),
     ),
     h(
       'p.figure',
-      h(page.connected() ? 'b' : 's', format.rate(command.rate_u_per_h)),
-      h('span.unit', `U/h ${until(command.expires_at)} · schedule ${format.rate(scheduled)}`),
+      h(sure ? 'b' : 's', format.rate(delivered ?? command.rate_u_per_h)),
+      h(
+        'span.unit',
+        `U/h ${delivered === null ? until(command.expires_at) : 'delivered'} · schedule ${format.rate(scheduled)}`,
+      ),
     ),
-    h('p.why', why),
-    more.length > 0 && h('p.muted', more.join(' ')),
+    h('p.why', trouble?.why ?? why),
+    !trouble && more.length > 0 && h('p.muted', more.join(' ')),
+    pumpLine(page),
     override &&
       h(
         'p.override',
@@ -91,7 +115,8 @@ export function doseCard(page) {
           override.target_mg_dl && ` ${format.glucoseWithUnit(override.target_mg_dl)}`,
           ` ${until(override.expires_at)}`,
         ),
-        page.may('overrides') && button('End', () => endOverride(page)),
+        page.may('overrides') &&
+          button(override.kind === 'suspend' ? 'Resume' : 'End', () => endOverride(page)),
       ),
   );
 }

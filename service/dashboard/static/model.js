@@ -1,7 +1,7 @@
 // What was learned about this person, and how well it predicts.
-import { empty, h, show, tile, toast } from './dom.js';
+import { button, empty, h, show, tile, toast } from './dom.js';
 import * as format from './format.js';
-import { problem } from './forms.js';
+import { dialog, problem } from './forms.js';
 
 const FORECASTERS = {
   adaptive: 'This model',
@@ -34,6 +34,17 @@ export function modelView(page) {
     draw();
   }
 
+  function reset() {
+    dialog({
+      title: 'Reset the model?',
+      patient: page.patient,
+      confirm: 'Reset it',
+      cautious: true,
+      body: h('p', 'The loop forgets what it learned. The history stays, and the next learning run uses it.'),
+      act: () => page.send('DELETE', 'model'),
+    });
+  }
+
   function draw() {
     const attributes = {
       type: 'button',
@@ -44,7 +55,12 @@ export function modelView(page) {
     show(
       head,
       h('h1', 'Model'),
-      page.may('learn') && h('button', attributes, learning ? 'Learning…' : 'Learn now'),
+      page.may('learn') &&
+        h(
+          '.row',
+          model?.id && button('Reset', reset),
+          h('button', attributes, learning ? 'Learning…' : 'Learn now'),
+        ),
     );
     if (!model) return;
     const last = model.last_learning,
@@ -66,6 +82,13 @@ export function modelView(page) {
           h('h2', 'Learning'),
           model.id &&
             h('p', `This ${model.controller} model has been in use since ${when(model.in_use_since)}.`),
+          model.id &&
+            model.trust < 1 &&
+            h(
+              'p',
+              h('b', `It now counts for ${format.amount(100 * model.trust, 0)}%. `),
+              'It is old or has stopped predicting, so the therapy settings make up the rest.',
+            ),
           last && h('p', h('b', `Last run, ${when(last.time)}: `), format.sentence(last.reason.message)),
         ),
     );

@@ -1,6 +1,6 @@
 // The view to keep open.
 import { button, h, icon, show, tile } from './dom.js';
-import { KINDS, entryList, logEntry, startOverride } from './entries.js';
+import { KINDS, entryList, logEntry, logFingerStick, startOverride } from './entries.js';
 import * as format from './format.js';
 import { doseCard, glucoseCard, sensorState } from './glance.js';
 import { timelineCard } from './timeline.js';
@@ -19,6 +19,7 @@ export function nowView(page) {
     Object.entries(KINDS).map(
       ([kind, { label, log }]) => page.may(log) && button([icon(kind), label], () => logEntry(page, kind)),
     ),
+    page.may('readings') && button([icon('meter'), 'Meter'], () => logFingerStick(page)),
     page.may('overrides') && button([icon('exercise'), 'Exercise'], () => startOverride(page)),
   );
 

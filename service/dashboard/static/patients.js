@@ -3,7 +3,7 @@ import { request } from './api.js';
 import { button, empty, h, icon, show } from './dom.js';
 import * as format from './format.js';
 import { dialog, field } from './forms.js';
-import { arrows, isUrgent, modeChip, sensorState } from './glance.js';
+import { arrows, isUrgent, sensorState, stateChip } from './glance.js';
 import { address } from './page.js';
 
 const MAX_LISTED = 200;
@@ -42,7 +42,7 @@ export function patientsView(page) {
           arrows(sensor.trend),
           h('small', [sensor.label, sensor.age].filter(Boolean).join(' · ')),
         ),
-        h('span.mode', status.command ? modeChip(status.command.mode) : h('span.chip', 'No therapy')),
+        h('span.mode', status.command ? stateChip(status) : h('span.chip', 'No therapy')),
         alert
           ? h(
               'span.note',

@@ -205,8 +205,8 @@ function drawMoments(chart, { timeline, past, endS }, colours) {
 
 function drawOverrides(chart, { timeline, endS }, colours) {
   paint(chart, (pen, pixel) =>
-    timeline.overrides.forEach((override, index) => {
-      const overS = Math.min(override.end_s, timeline.overrides[index + 1]?.start_s ?? endS, endS);
+    timeline.overrides.forEach(override => {
+      const overS = Math.min(override.end_s, endS);
       const [left, right] = [Math.max(override.start_s, timeline.start_s), overS].map(timeS =>
         chart.valToPos(timeS, 'x', true),
       );
