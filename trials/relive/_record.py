@@ -25,6 +25,8 @@ MAX_BASAL_FACTOR = 4.0
 LEAST_KNOWN_BASAL_SHARE = 2 / 3
 # A bolus this close to a meal was given for it.
 MEAL_BOLUS_S = 15 * 60.0
+# An export of whole days is short of them by a few readings.
+_SLACK_S = 3600.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +106,7 @@ def _period(history: History, readings: Readings, pump: Therapy | None, days: in
             "files", "they hold no basal rates, so there is nothing to change; add the pump's export"
         )
     readings = readings.between(*recorded_span_s(history, readings))
-    span_s = float(np.ptp(readings.time_s)) + STEP_S if len(readings) else 0.0
+    span_s = float(np.ptp(readings.time_s)) + _SLACK_S if len(readings) else 0.0
     if span_s < (days + 1) * DAY_S:
         advice = f"use --days {span_s // DAY_S - 1:.0f}" if span_s >= 2 * DAY_S else "give a longer history"
         problem = f"glucose and insulin are both recorded for only {span_s // 8640 / 10:g} days"
