@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from trials.oref0._install import folder
 
-# About 10,000 person-days in 200 MB. Beyond that, the oldest are dropped.
+# About 10,000 person-days in 250 MB. Beyond that, the oldest are dropped.
 MAX_ANSWERS = 3_000_000
 _SAVED_EVERY = 20_000
 _WAIT_S = 30.0
