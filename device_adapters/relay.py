@@ -85,7 +85,7 @@ class Outbox:
             _log.debug("%s was stored under a corrected time.", record)
         elif record.time_s > now_s + limits.MAX_FUTURE_S:
             # It has happened, so now is the latest that it can be. The order of the log is kept.
-            self._dated_s = max(now_s, self._dated_s + 0.001)
+            self._dated_s = self._dated_s + 0.001 if 0 <= self._dated_s - now_s < 60 else now_s
             _log.warning("%s was dated by a clock that was ahead, and is reported as of now.", record)
             self._send([replace(record, time_s=self._dated_s)])
         else:

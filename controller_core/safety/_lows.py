@@ -39,7 +39,9 @@ def lows(seen: Sensors, history: History, now_s: float) -> list[Low]:
     if stick and now_s - stick.time_s <= HOLDS_S:
         trace = _meter.as_trace(stick, seen.lead)
         if trace != seen.lead and (reason := sensor.low(trace, now_s)):
-            message = f"A finger stick gave {stick.glucose_mg_dl:.0f} mg/dL. {reason.message}"
+            message = (
+                f"A finger stick gave {stick.glucose_mg_dl:.0f} mg/dL, and is believed. {reason.message}"
+            )
             found.append(Low(replace(reason, message=message), stick.time_s, trace, by_meter=True))
     return sorted(found, key=lambda low: _rank(low, now_s))
 

@@ -24,11 +24,14 @@ def overrides_of(rows: Sequence[Row[Any]]) -> tuple[Override, ...]:
         if row.duration_min:
             cut_s = next_s
             if row.detail == "suspend":
-                cut_s = next((one.time_s for one in reversed(resumes) if one.added >= row.added), math.inf)
+                after = (
+                    one for one in reversed(resumes) if (one.added, one.time_s) > (row.added, row.time_s)
+                )
+                cut_s = next((one.time_s for one in after), math.inf)
             end_s = min(row.time_s + 60 * row.duration_min, cut_s)
             overrides.append(Override(row.detail, row.time_s, end_s, row.amount))
         elif row.detail in (None, RESUME):
-            while resumes and resumes[-1].added <= row.added:
+            while resumes and resumes[-1].added < row.added:
                 resumes.pop()
             resumes.append(row)
         if row.duration_min or row.detail != RESUME:
