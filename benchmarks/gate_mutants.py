@@ -24,7 +24,11 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = "controller_core.safety"
-MODULES = ("sensor", "jumps", "on_board", "gate", "alerts")  # each imports only from those before it
+# Each imports only from those before it.
+MODULES = (
+    *("sensor", "jumps", "on_board", "_sensors", "_meter", "_lows", "_pump", "_shortfall", "_ceilings"),
+    *("gate", "alerts"),
+)
 ENDLESS_AFTER_CPU_S = 5
 
 OPERATORS: dict[type, tuple[type, ...]] = {

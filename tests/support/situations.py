@@ -2,7 +2,17 @@
 
 from controller_core.decide import conclude
 from controller_core.decision import Case, Proposal, SolveStatus
-from controller_core.records import Boluses, History, Meals, Override, Readings, TempBasals
+from controller_core.records import (
+    Boluses,
+    History,
+    Meals,
+    Origins,
+    Override,
+    PumpReport,
+    Readings,
+    TempBasals,
+)
+from controller_core.safety.alerts import open_alerts
 from controller_core.therapy import Therapy
 
 NOW_S = 1_767_268_800.0  # 2026-01-01 12:00 UTC
@@ -31,14 +41,42 @@ def series(*values, every=5, end=0):
 RISING = series(170, 175, 180)
 
 
-def history(readings=RISING, meals=(), boluses=(), deliveries=(), commands=(), overrides=(), past=()):
+def history(
+    readings=RISING,
+    meals=(),
+    boluses=(),
+    deliveries=(),
+    commands=(),
+    overrides=(),
+    past=(),
+    sticks=(),
+    named=(),
+    pump=(),
+):
+    """`named` are further readings as (minute, mg/dL, source, noisy), and `pump` is made by `report`."""
+    readings = [*readings, *(row[:2] for row in named)]
     kinds = (Readings, Meals, Boluses, TempBasals, TempBasals)
     tables = (readings, meals, boluses, deliveries, commands)
     columns = [
         kind.from_rows((at(minute), *rest) for minute, *rest in rows)
         for kind, rows in zip(kinds, tables, strict=True)
     ]
-    return History(*columns, tuple(Override(kind, at(a), at(b)) for kind, a, b in overrides), tuple(past))
+    return History(
+        *columns,
+        tuple(Override(kind, at(a), at(b)) for kind, a, b in overrides),
+        tuple(past),
+        meter_readings=Readings.from_rows((at(minute), mg_dl) for minute, mg_dl in sticks),
+        origins=Origins.from_rows((at(minute), *rest) for minute, *rest in named),
+        pump_reports=tuple(pump),
+    )
+
+
+def report(minute, state="running", **more):
+    return PumpReport(at(minute), state, **more)
+
+
+def sensor_of(source, readings, noisy=0):
+    return [(minute, mg_dl, source, noisy) for minute, mg_dl in readings]
 
 
 def decision(readings=RISING, wish=3.0, settings=None, **records):
@@ -59,6 +97,11 @@ def outcome(*args, **kwargs):
 
 def verdict(*args, **kwargs):
     return command(*args, **kwargs).reasons[0].code
+
+
+def alerts(readings=RISING, wish=None, settings=None, minute=0, **records):
+    last = None if wish is None else decision(readings, wish, settings, **records)
+    return open_alerts(history(readings, **records), therapy(**settings or {}), at(minute), last)
 
 
 def codes(reasons):

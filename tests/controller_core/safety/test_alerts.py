@@ -5,27 +5,17 @@ import pytest
 from pytest import approx
 
 from controller_core.decision import Forecast, Proposal, SolveStatus
-from controller_core.safety.alerts import open_alerts
 from tests.support.situations import (
     NOW_S,
-    RISING,
     SECOND,
-    at,
+    alerts,
     codes,
-    decision,
-    history,
     schedule,
     series,
-    therapy,
 )
 
 FAILED = Proposal(SolveStatus.ERROR)
 HIGH = series(*range(280, 330, 2))
-
-
-def alerts(readings=RISING, wish=None, settings=None, minute=0, **records):
-    last = None if wish is None else decision(readings, wish, settings, **records)
-    return open_alerts(history(readings, **records), therapy(**settings or {}), at(minute), last)
 
 
 def forecasting(*mean_mg_dl, start_s=NOW_S):

@@ -4,7 +4,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller_core.safety.alerts import open_alerts
-from tests.support.situations import NOW_S, at, command, decision, history, schedule, therapy
+from tests.support.situations import (
+    NOW_S,
+    at,
+    command,
+    decision,
+    history,
+    report,
+    schedule,
+    sensor_of,
+    therapy,
+)
 
 
 @st.composite
@@ -65,3 +75,25 @@ def test_order_and_repeats_do_not_matter(situation, draw):
     repeated = situation | {kind: situation[kind] * 2 for kind in ("readings", "deliveries", "commands")}
     shuffled = {kind: draw.sample(rows, len(rows)) for kind, rows in repeated.items()}
     assert command(**shuffled) == command(**situation)
+
+
+DOUBTS = st.one_of(
+    st.builds(lambda *stick: {"sticks": [stick]}, MINUTES, st.integers(30, 400)),
+    st.builds(lambda minute: {"pump": [report(minute, known=False)]}, MINUTES),
+    st.builds(lambda minute: {"pump": [report(minute, log_complete=False)]}, MINUTES),
+    st.just({"noisy": True}),
+)
+
+
+@given(SITUATIONS, st.floats(0, 6), DOUBTS)
+def test_doubt_never_gives_more_insulin(situation, wish, doubt):
+    if "noisy" in doubt:
+        doubt = {"named": sensor_of(0, situation["readings"], noisy=1)}
+    assert (
+        command(wish=wish, **situation | doubt).rate_u_per_h <= command(wish=wish, **situation).rate_u_per_h
+    )
+
+
+@given(SITUATIONS, st.floats(0, 6))
+def test_no_command_is_above_the_wish_of_a_controller_that_answered(situation, wish):
+    assert command(wish=wish, **situation).rate_u_per_h <= wish
