@@ -2,7 +2,7 @@
 
 It needs the `test` extra. It counts how often each rule applied and was broken, and ends with status 1 if any
 was. `--revision` runs the same machine against another commit's service, relay, driver and emulator.
-`--shrink` stops at the first breach and prints a short way to it.
+`--strict` stops at the first breach and prints the moves that led to it.
 """
 
 import argparse
@@ -40,18 +40,18 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--controller", choices=["greedy", "adaptive"], default="greedy")
     parser.add_argument("--revision")
-    parser.add_argument("--shrink", action="store_true")
+    parser.add_argument("--strict", action="store_true")
     options = parser.parse_args()
     if options.revision:
         same = [f"--{name}={getattr(options, name)}" for name in ("runs", "moves", "seed", "controller")]
-        return against(options.revision, same + ["--shrink"] * options.shrink)
+        return against(options.revision, same + ["--strict"] * options.strict)
 
     logging.disable(logging.WARNING)  # the adapter would tell of every fault that is put in its way
-    tally, controller = Tally(strict=options.shrink), options.controller.replace("greedy", "constant")
+    tally, controller = Tally(strict=options.strict), options.controller.replace("greedy", "constant")
     long = settings(
         max_examples=options.runs,
         stateful_step_count=options.moves,
-        phases=[Phase.generate, *[Phase.shrink] * options.shrink],
+        phases=[Phase.generate],
         database=None,
         deadline=None,
         report_multiple_bugs=False,

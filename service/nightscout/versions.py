@@ -68,10 +68,11 @@ class Versions:
     def _id_of(self, row: Incoming) -> str:
         id_, name = row.keys()
         if self._collection == "entries":
-            # Another sensor's value for the same instant is a second witness, and no edit of the first.
+            # Another device's value for the same instant is a second witness, and no edit of the first.
             own_id, first = _of_device(id_, row.sent), self._by_id.get(id_)
             other = first.document() if first and not first.deleted else row.sent
-            rival = device_of(other) != device_of(row.sent) and other.get("sgv") != row.sent.get("sgv")
+            differs = any(other.get(field) != row.sent.get(field) for field in ("sgv", "mbg"))
+            rival = differs and device_of(other) != device_of(row.sent)
             return own_id if own_id in self._by_id or (rival and not is_deleted(row.sent)) else id_
         if id_ not in self._by_id:
             return self._by_client.get(name, id_) if name else id_

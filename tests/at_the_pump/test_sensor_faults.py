@@ -139,3 +139,9 @@ def test_more_records_than_a_decision_can_see_draw_no_raise(bench):
         bench.send("POST", "/cgm-reading", crowd)
     assert bench.live(204) == [1] and "too many records" in bench.send("GET", "/alerts")[0]["message"]
     assert bench.live(55) == [0]
+
+
+def test_another_meters_stick_for_the_same_instant_does_not_replace_a_low_one(bench):
+    for device, mg_dl in (("one", 52), ("other", 200)):
+        entry(bench, type="mbg", mbg=mg_dl, device=device)
+    assert bench.round() == 0
