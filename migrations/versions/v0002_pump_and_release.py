@@ -15,6 +15,7 @@ def upgrade() -> None:
         sa.Column("patient", sa.Text, sa.ForeignKey("patients.id"), primary_key=True),
         sa.Column("added", sa.BigInteger, primary_key=True),
         sa.Column("place", sa.BigInteger, primary_key=True),
+        sa.Column("removed", sa.BigInteger),
         sa.Column("time_s", sa.Double, nullable=False),
         sa.Column("state", sa.Text),
         sa.Column("serial", sa.Text, nullable=False),

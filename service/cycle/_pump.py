@@ -33,7 +33,7 @@ def take(reports: list[PumpReport], change: Change, history: History) -> None:
     reports = [
         placed(one, own_serial if one is reports[0] else write.row.pump_serial, now_s) for one in reports
     ]
-    write.report_pump(reports)
+    write.report_pump(reports, now_s)
     # A first report that holds a fault shows in the gate, and is decided on for that.
     last = _last_like(reports[-1], history, now_s)
     if last is not None and _facts(last) != _facts(reports[-1]):
@@ -42,7 +42,7 @@ def take(reports: list[PumpReport], change: Change, history: History) -> None:
 
 def forget(change: Change) -> None:
     change.write.set(pump_serial=None)
-    change.write.report_pump([PumpReport(change.now_s, None)])
+    change.write.report_pump([PumpReport(change.now_s, None)], change.now_s)
     change.decide = True
 
 

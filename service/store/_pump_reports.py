@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, fields
 
-from sqlalchemy import Connection, bindparam, func, insert, select
+from sqlalchemy import Connection, bindparam, func, insert, select, update
 
 from controller_core import limits
 from controller_core.records import PumpReport
@@ -34,3 +34,9 @@ def between(
 def save(connection: Connection, patient: str, revision: int, reports: list[PumpReport]) -> None:
     rows = [{"place": place, **asdict(report)} for place, report in enumerate(reports)]
     connection.execute(insert(pump_reports).values(patient=patient, added=revision), rows)
+
+
+def retire_after(connection: Connection, patient: str, revision: int, now_s: float) -> bool:
+    """Reports lie ahead only once the clock has gone back. They must not pass for new when it catches up."""
+    ahead = update(pump_reports).where(_c.patient == patient, _c.time_s > now_s, _c.removed.is_(None))
+    return bool(connection.execute(ahead.values(removed=revision)).rowcount)

@@ -118,6 +118,7 @@ pump_reports = Table(
     _patient(),
     Column("added", BigInteger, primary_key=True),
     Column("place", BigInteger, primary_key=True),  # in its request
+    Column("removed", BigInteger),
     Column("time_s", Double, nullable=False),
     Column("state", Text),
     Column("serial", Text, nullable=False),

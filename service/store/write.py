@@ -144,7 +144,8 @@ class Write:
         self.connection.execute(live.values(removed=self.revision))
         self.revised = True
 
-    def report_pump(self, reports: list[PumpReport]) -> None:
+    def report_pump(self, reports: list[PumpReport], now_s: float) -> None:
+        self.reload |= _pump_reports.retire_after(self.connection, self.patient, self.revision, now_s)
         _pump_reports.save(self.connection, self.patient, self.revision, reports)
         self.pump_reports += reports
 
