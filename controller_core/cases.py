@@ -28,7 +28,7 @@ _TABLES: dict[str, Any] = {
     "deliveries": TempBasals,
     "commands": TempBasals,
 }
-_TABLES_SINCE_2: dict[str, Any] = {"meter_readings": Readings, "origins": Origins}
+_TABLES_SINCE_2: dict[str, Any] = {"meter_readings": Readings, "origins": Origins, "low_treatments": Meals}
 
 
 def case_to_json(case: Case) -> dict[str, Any]:
@@ -39,19 +39,24 @@ def case_to_json(case: Case) -> dict[str, Any]:
         "pump_reports": [asdict(report) for report in history.pump_reports],
         "model_since_s": history.model_since_s,
     }
+    therapies = (case.therapy, *(past.therapy for past in history.past_therapies))
+    is_new = any(part not in ([], None) for part in since_2.values()) or any(
+        one.target_schedule for one in therapies
+    )
+    is_new = is_new or any(override.kind == "insulin" for override in history.overrides)
     return {
-        **(
-            {"format": 1}
-            if all(part in ([], None) for part in since_2.values())
-            else {"format": 2, **since_2}
-        ),
+        **({"format": 2, **since_2} if is_new else {"format": 1}),
         "now_s": case.now_s,
         "therapy": case.therapy.to_json(),
         "model": case.model and case.model.to_json(),
         **{name: getattr(history, name).rows() for name in _TABLES},
-        "overrides": [asdict(override) for override in history.overrides],
+        "overrides": [_override_json(override) for override in history.overrides],
         "past_therapies": [[past.until_s, past.therapy.to_json()] for past in history.past_therapies],
     }
+
+
+def _override_json(override: Override) -> dict[str, Any]:
+    return {name: x for name, x in asdict(override).items() if name != "insulin_percent" or x is not None}
 
 
 def case_from_json(data: Mapping[str, Any]) -> Case:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from controller_core._one_sensor import for_controller, for_learning
+from controller_core._need import in_real_units
+from controller_core._presenting import for_controller, for_learning
 from controller_core.controllers import controller_named
 from controller_core.decision import Case, Decision, Learned, Model, Proposal, Reason, SolveStatus
 from controller_core.records import History
@@ -28,7 +29,7 @@ def propose_many(cases: Sequence[Case]) -> list[Proposal]:
         indices = [index for index, case in enumerate(cases) if case.therapy.controller == name]
         seen = [for_controller(cases[index]) for index in indices]
         proposals.update(zip(indices, _propose(name, seen), strict=True))
-    return [proposals[index] for index in range(len(cases))]
+    return [in_real_units(proposals[index], case) for index, case in enumerate(cases)]
 
 
 def _propose(name: str, cases: Sequence[Case]) -> list[Proposal]:

@@ -11,10 +11,11 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from controller_core import limits
 from controller_core.therapy import Therapy
 
 Floats = NDArray[np.float64]
-OverrideKind = Literal["exercise", "target", "suspend"]
+OverrideKind = Literal["exercise", "target", "suspend", "insulin"]
 PumpState = Literal["running", "stopped", "blocked", "empty"]
 
 
@@ -84,6 +85,12 @@ class Override:
     start_s: float
     end_s: float
     target_mg_dl: float | None = None
+    insulin_percent: float | None = None  # of an "insulin" override: the need, as a share of the therapy's
+
+    @property
+    def aim_mg_dl(self) -> float:
+        """The target that it asks for, or 0 if it asks for none."""
+        return self.target_mg_dl or (limits.EXERCISE_TARGET_MG_DL if self.kind == "exercise" else 0.0)
 
 
 @dataclass(frozen=True)
@@ -131,10 +138,18 @@ class History:
     meter_readings: Readings = _NO_READINGS  # finger sticks
     origins: Origins = _NO_ORIGINS
     pump_reports: tuple[PumpReport, ...] = ()
+    low_treatments: Meals = _NO_MEALS  # food that must draw no insulin; it is not among the meals
 
     def override_at(self, time_s: float) -> Override | None:
-        """The override in force. A suspension outranks all others; of those, a later one ends an earlier."""
+        """The override in force. A suspension comes first, then a target or exercise, then one of insulin.
+
+        Of the last two sorts, a later one ends an earlier one of its own sort.
+        """
         begun = [override for override in self.overrides if override.start_s <= time_s]
         if suspensions := [one for one in begun if one.kind == "suspend" and time_s < one.end_s]:
             return max(suspensions, key=lambda one: one.end_s)
-        return begun[-1] if begun and time_s < begun[-1].end_s else None
+        for of_insulin in (False, True):
+            last = next((one for one in reversed(begun) if (one.kind == "insulin") == of_insulin), None)
+            if last and time_s < last.end_s:
+                return last
+        return None

@@ -63,8 +63,9 @@ class Schedule:
         return cls(starts_s, tuple(entries[start] for start in starts_s))
 
     def to_json(self) -> float | list[dict[str, Any]]:
-        if self.starts_s == (0,):
-            return self.values[0]
+        return self.values[0] if self.starts_s == (0,) else self.entries()
+
+    def entries(self) -> list[dict[str, Any]]:
         return [
             {"start": f"{start // 3600:02}:{start // 60 % 60:02}", "value": value}
             for start, value in zip(self.starts_s, self.values, strict=True)
@@ -98,6 +99,7 @@ class Therapy:
     insulin: Insulin = "rapid"
     controller: ControllerName = "adaptive"
     advisory: bool = False
+    target_schedule: Schedule | None = None  # takes the place of `target_mg_dl`
 
     def __post_init__(self) -> None:
         try:
@@ -113,6 +115,8 @@ class Therapy:
         _check("max_basal_u_per_h", [self.max_basal_u_per_h], 0.0, limits.MAX_BASAL_U_PER_H)
         _check("target_mg_dl", [self.target_mg_dl], *limits.TARGET_RANGE_MG_DL)
         _check("pump_step_u_per_h", [self.pump_step_u_per_h], 0.001, 1.0)
+        if self.target_schedule is not None:
+            _check("target_schedule", self.target_schedule.values, *limits.TARGET_RANGE_MG_DL)
         if self.max_iob_u is not None:
             _check("max_iob_u", [self.max_iob_u], 0.0, limits.MAX_BOLUS_U)
         highest = max(self.basal_u_per_h.values)
@@ -142,10 +146,18 @@ class Therapy:
             if field.default is MISSING and data.get(name) is None:
                 raise InvalidInput(name, "is required")
         given = {name: value for name, value in data.items() if value is not None}
-        return cls(**{**given, **{name: Schedule.from_json(name, data[name]) for name in SCHEDULES}})
+        schedules = [name for name in (*SCHEDULES, "target_schedule") if name in given]
+        return cls(**{**given, **{name: Schedule.from_json(name, data[name]) for name in schedules}})
 
     def to_json(self) -> dict[str, Any]:
-        return {**vars(self), **{name: getattr(self, name).to_json() for name in SCHEDULES}}
+        data = {**vars(self), **{name: getattr(self, name).to_json() for name in SCHEDULES}}
+        if targets := data.pop("target_schedule"):
+            data["target_schedule"] = targets.entries()
+        return data
+
+    def target_at(self, time_s: float) -> float:
+        targets = self.target_schedule
+        return self.target_mg_dl if targets is None else targets.at(self.second_of_day(time_s))
 
     @property
     def iob_limit_u(self) -> float:
@@ -191,6 +203,6 @@ def _number(field: str, value: object) -> float:
 def _check(field: str, values: Sequence[float], lowest: float, highest: float) -> None:
     for value in values:
         if not lowest <= _number(field, value) <= highest:
-            in_mmol = "mg_dl" in field and 0 < value < lowest
+            in_mmol = ("mg_dl" in field or "target" in field) and 0 < value < lowest
             hint = " (in mg/dL: multiply mmol/L by 18)" if in_mmol else ""
             raise InvalidInput(field, f"{value:g} is outside {lowest:g} to {highest:g}{hint}")

@@ -4,8 +4,10 @@ import math
 from typing import NamedTuple
 
 from controller_core import limits
+from controller_core._need import need_now
 from controller_core.decision import Reason
 from controller_core.records import History
+from controller_core.safety._pump import own_schedule_u_per_h
 from controller_core.safety.on_board import INSULIN_DURATION_S
 from controller_core.therapy import Therapy
 
@@ -25,12 +27,31 @@ class Ceiling(NamedTuple):
     reason: Reason
 
 
+def lowered_schedule_u_per_h(history: History, therapy: Therapy, now_s: float) -> float:
+    """What counts as no raise, where the pump's own schedule or a lower need puts that under the therapy's.
+
+    A higher need is for the controller alone to follow.
+    """
+    need, own_u_per_h = need_now(history, now_s), own_schedule_u_per_h(history, therapy, now_s)
+    return min(own_u_per_h, round(need * therapy.scheduled_u_per_h(now_s), 9) if need < 1 else math.inf)
+
+
 def after_low(age_s: float, scheduled: float, therapy: Therapy) -> Ceiling | None:
     if age_s >= GENTLE_AFTER_LOW_S:
         return None
     minutes = max(age_s, 0.0) / 60
     reason = Reason("recent_low", f"Glucose was low {minutes:.0f} min ago.", {"since_low_min": minutes})
     return _gentle(1.0 if age_s < NO_RAISE_AFTER_LOW_S else GENTLE_AFTER_LOW, scheduled, therapy, reason)
+
+
+def low_treatment(history: History, now_s: float, scheduled: float) -> Ceiling | None:
+    food = history.low_treatments
+    if (
+        not len(food)
+        or not food.between(now_s - limits.LOW_TREATMENT_S, now_s + limits.MAX_FUTURE_S).carbs_g.any()
+    ):
+        return None
+    return Ceiling(scheduled, Reason("low_treatment", "Food that treats a low is being absorbed."))
 
 
 def after_stop(age_s: float, scheduled: float, therapy: Therapy) -> Ceiling | None:

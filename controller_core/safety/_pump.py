@@ -67,8 +67,8 @@ def faults(history: History, now_s: float) -> list[Reason]:
 
 def warnings(history: History, therapy: Therapy, now_s: float) -> list[Reason]:
     """What a person should see to, though dosing goes on."""
-    own, _ = newest_reports(history, now_s)
-    if own is None:
+    own, other = newest_reports(history, now_s)
+    if own is None or (other and other.time_s > own.time_s):
         return []
     found = []
     if own.state != "empty" and own.reservoir_u is not None and own.reservoir_u < LOW_RESERVOIR_U:

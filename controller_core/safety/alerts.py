@@ -9,7 +9,7 @@ from controller_core import limits
 from controller_core.basal_run import _live_commands
 from controller_core.decision import DECISION_WINDOW_S, STEP_S, Decision, Mode, Reason
 from controller_core.records import History
-from controller_core.safety import _lows, _meter, _pump, _sensors, _shortfall, sensor
+from controller_core.safety import _ceilings, _lows, _meter, _pump, _sensors, _shortfall, sensor
 from controller_core.safety._lows import Low
 from controller_core.safety._shortfall import EXPECTED_FALL_MG_DL as EXPECTED_FALL_MG_DL
 from controller_core.safety._shortfall import HIGH_FOR_S as HIGH_FOR_S
@@ -54,7 +54,7 @@ def open_alerts(history: History, therapy: Therapy, now_s: float, decision: Deci
     trace = seen.lead
     if not trace.time_s or now_s - trace.time_s[-1] > OUTLASTS_SENSOR_S:
         trace = Trace([], [])
-    own_u_per_h = _pump.own_schedule_u_per_h(history, therapy, now_s)
+    own_u_per_h = _ceilings.lowered_schedule_u_per_h(history, therapy, now_s)
     short = _shortfall.shortfall(history, therapy, now_s, own_u_per_h).reason
     pump = _pump.faults(history, now_s) or ([short] if short else [])
     alerts = [

@@ -53,7 +53,7 @@ def gate(
     seen = _sensors.sensors(history, now_s, _LOOK_BACK_S)
     trace = _since(seen.lead, now_s - sensor.LOOK_BACK_S)
     schedule = therapy.basal_changes(now_s, now_s + COMMAND_S)
-    own_u_per_h = _pump.own_schedule_u_per_h(history, therapy, now_s)
+    own_u_per_h = _ceilings.lowered_schedule_u_per_h(history, therapy, now_s)
     scheduled = min(schedule[0][1], own_u_per_h)
     short = _shortfall.shortfall(history, therapy, now_s, own_u_per_h)
     failure = _failure(proposal)
@@ -94,10 +94,11 @@ def gate(
         blockage = _shortfall.blockage(seen.lead, history, therapy, now_s)
         ceilings = [
             _ceilings.after_low(now_s - _lows.last_low_s(seen, history, now_s), scheduled, therapy),
+            _ceilings.low_treatment(history, now_s, scheduled),
             *(Ceiling(scheduled, doubt) for doubt in doubts),
             _ceilings.after_stop(now_s - stopped_s, scheduled, therapy),
             _ceilings.while_blocked(blockage, scheduled, therapy),
-            # 4. The limits. An override has only set the target of 5., the controller's wish.
+            # 4. The limits. 5., an override, has already shaped 6., the controller's wish.
             _ceilings.insulin_on_board(insulin_on_board_u, scheduled, min(r for _, r in schedule), therapy),
         ]
         rate = _closed_loop(_wish(proposal), list(filter(None, ceilings)), therapy, scheduled)

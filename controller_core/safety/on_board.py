@@ -32,11 +32,11 @@ def insulin_on_board_u(history: History, therapy: Therapy, now_s: float) -> floa
 
 def carbs_on_board_g(history: History, now_s: float) -> float:
     """Announced carbohydrate not yet absorbed. A meal announced ahead counts once it is due."""
-    meals, left_g = history.meals, 0.0
-    rows = _rows(meals.time_s, now_s - CARB_DURATION_S, now_s)
-    for time_s, carbs_g in zip(meals.time_s[rows].tolist(), meals.carbs_g[rows].tolist(), strict=True):
-        lags = max(now_s - time_s, 0.0) / CARB_LAG_S
-        left_g += carbs_g * (1 + lags) * math.exp(-lags)
+    left_g = 0.0
+    for meals in filter(len, (history.meals, history.low_treatments)):
+        for time_s, carbs_g in meals[_rows(meals.time_s, now_s - CARB_DURATION_S, now_s)].rows():
+            lags = max(now_s - time_s, 0.0) / CARB_LAG_S
+            left_g += carbs_g * (1 + lags) * math.exp(-lags)
     return left_g
 
 

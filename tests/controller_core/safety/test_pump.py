@@ -1,9 +1,14 @@
 """What follows from the pump's reports and deliveries, and the ceilings on a raise."""
 
+from dataclasses import replace
+
 import pytest
 
-from controller_core.records import PastTherapy
+from controller_core.decision import Proposal, SolveStatus
+from controller_core.records import Meals, Override, PastTherapy
+from controller_core.safety.gate import gate
 from tests.support.situations import (
+    NOW_S,
     RISING,
     SECOND,
     alerts,
@@ -11,6 +16,7 @@ from tests.support.situations import (
     codes,
     command,
     decision,
+    history,
     outcome,
     report,
     schedule,
@@ -146,3 +152,15 @@ def test_insulin_on_board_follows_the_reports():
     assert on_board_u(commands=raises, past=was_advice) == like((-10, 4, 10))
     was_live = {"past": [PastTherapy(at(-55), therapy())], "settings": {"advisory": True}}
     assert on_board_u(commands=raises, **was_live) == like((-60, 4, 30))
+
+
+@pytest.mark.parametrize(("minute", "rate"), [(5, 1), (-120, 1), (-120 - SECOND, 3), (5 + SECOND, 3)])
+def test_no_raise_while_food_that_treats_a_low_is_absorbed(minute, rate):
+    records = replace(history(), low_treatments=Meals.from_rows([(at(minute), 15)]))
+    assert gate(Proposal(SolveStatus.SOLVED, 3), records, therapy(), NOW_S, 0).rate_u_per_h == rate
+
+
+@pytest.mark.parametrize(("percent", "rate"), [(50, 0.5), (150, 1)])
+def test_a_fallback_follows_a_lower_need_and_not_a_higher(percent, rate):
+    records = replace(history(STALE), overrides=(Override("insulin", at(-9), at(90), None, percent),))
+    assert gate(Proposal(SolveStatus.NO_DATA), records, therapy(), NOW_S, 0).rate_u_per_h == rate
