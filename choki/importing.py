@@ -18,6 +18,7 @@ from device_adapters.exports.formats import nightscout
 from device_adapters.exports.merge import SAME_WITHIN, matches
 from service.nightscout.derive import SOURCE as NIGHTSCOUT_SOURCE
 from service.store import decisions
+from service.store._overrides import override_detail
 from service.store.record import Kind, Record
 from service.store.store import Store
 from service.store.tables import records
@@ -170,7 +171,8 @@ def _delete(write: Write, plural: str, export: Export, imported: Imported) -> fl
 def _records(history: History, plural: str, wanted: NDArray[np.bool_], export: Export) -> Iterator[Record]:
     if plural == "overrides":
         for one in compress(history.overrides, wanted):
-            yield Record("override", one.start_s, one.target_mg_dl, (one.end_s - one.start_s) / 60, one.kind)
+            detail = override_detail(one.kind, one.insulin_percent)
+            yield Record("override", one.start_s, one.target_mg_dl, (one.end_s - one.start_s) / 60, detail)
         return
     columns = getattr(history, plural)[wanted]
     ids: dict[tuple[float, ...], Iterator[str]] = {}

@@ -23,6 +23,8 @@ class Meal:
     time_s: float
     carbs_g: float
     id: str
+    duration_min: float | None = None
+    treats_low: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Bolus:
     time_s: float
     units: float
     id: str
+    duration_min: float | None = None  # to cut it short, send the same id with what was really given
 
 
 @dataclass(frozen=True)

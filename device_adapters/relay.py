@@ -92,7 +92,7 @@ class Outbox:
             if record not in self._refused:
                 _log.warning("Could not report %s, so basal is not raised while it acts: %s", record, error)
                 began_s = record.time_s if record.time_s >= _EPOCH_2000_S else now_s
-                self._refused[record] = began_s + 60 * getattr(record, "duration_min", 0) + INSULIN_DURATION_S
+                self._refused[record] = began_s + 60 * (record.duration_min or 0) + INSULIN_DURATION_S
             return False
         return True
 

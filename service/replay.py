@@ -61,7 +61,7 @@ def replay(store: Store, patient: str, start_s: float, end_s: float) -> Iterator
 
 def case_at(reader: Reader, model: Model | None, now_s: float) -> Case:
     history, therapy = reader.history(
-        now_s - DECISION_WINDOW_S, now_s + limits.MAX_MEAL_AHEAD_S, limits.MAX_WINDOW_ROWS
+        now_s - DECISION_WINDOW_S, now_s + limits.MAX_MEAL_AHEAD_S, limits.MAX_WINDOW_ROWS, now_s
     )
     assert therapy is not None
     if model is not None:

@@ -19,7 +19,7 @@ def command(
     service: Annotated[str, typer.Option(help="Our service.")] = "http://127.0.0.1:8000",
     token: Annotated[
         str | None,
-        typer.Option(help="A person's token for our service. Default: this machine's admin token."),
+        typer.Option(help="An uploader's token for our service. Default: this machine's admin token."),
     ] = None,
     patient: Annotated[str | None, typer.Option(help="Default: the token's patient.")] = None,
     days: Annotated[float, typer.Option(help="How much history to copy at the start.")] = 28,
@@ -29,7 +29,7 @@ def command(
     """Copies a Nightscout site into the service and keeps it up to date, for advice beside another loop."""
     from device_adapters.nightscout.fields import checked
     from device_adapters.nightscout.follow import Follower
-    from device_adapters.nightscout.site import Site, SiteUnavailable
+    from device_adapters.nightscout.site import Site, SiteUnavailable, _NotServed
 
     start_s = time.time() - 86400 * checked("--days", days, 0.01, 366)
     checked("--every", every_s, 1, 3600)
@@ -43,16 +43,29 @@ def command(
             secret_label="--token",
         ) as ours,
     ):
-        follower, said = Follower(site, ours, start_s), set[str]()
+        follower, said, worked = Follower(site, ours, start_s), set[str](), False
         while True:
+            problem = None
             try:
                 _report(follower.copy(time.time()), said)
+                worked = True
             except SiteUnavailable as error:
-                print(f"choki: {error}" + ("" if once else "; still trying"), file=sys.stderr)
-                if once:
-                    raise typer.Exit(1) from None
+                problem = str(error)
+            except InvalidInput as error:
+                # Options that have worked are no mistake, and a missing page may be a site on its way up.
+                if (
+                    once
+                    or error.field == "--patient"
+                    or not (worked or (isinstance(error, _NotServed) and error.field == "URL"))
+                ):
+                    raise
+                problem = error.problem
+            if problem:
+                print(f"choki: {problem}" + ("" if once else "; still trying"), file=sys.stderr, flush=True)
             if once:
-                return
+                raise typer.Exit(int(bool(problem)))
+            with suppress(SiteUnavailable, InvalidInput):  # the service then notices the silence
+                follower.tell(time.time(), every_s, problem)
             time.sleep(every_s)
 
 

@@ -1,4 +1,4 @@
-"""What a virtual person tells the service besides records: their therapy, and that they exercise."""
+"""What a virtual person tells the service besides records: their therapy, and their overrides."""
 
 import math
 from datetime import datetime
@@ -36,5 +36,10 @@ def enrol(client: ServiceClient, therapy: Therapy) -> float:
 
 
 def announce_exercise(person: VirtualPerson, client: ServiceClient) -> None:
+    """And any change of insulin need."""
     if minutes := person.world.exercise_min.item(person.step):
         client.request("POST", "/override", {"kind": "exercise", "duration_min": minutes})
+    if need := person.world.needs.get(person.step):
+        client.request(
+            "POST", "/override", {"kind": "insulin", "duration_min": need[0], "insulin_percent": need[1]}
+        )

@@ -60,7 +60,11 @@ class VirtualPerson:
         history = self._wearer.observe(self.step, self.glucose_mg_dl).history
         meals, boluses = history.meals.between(now_s, now_s), history.boluses.between(now_s, now_s)
         return (
-            [Meal(now_s, grams, f"virtual-meal:{now_s:.0f}") for _, grams in meals.rows()],
+            [Meal(now_s, grams, f"virtual-meal:{now_s:.0f}") for _, grams in meals.rows()]
+            + [
+                Meal(now_s, grams, f"virtual-rescue:{now_s:.0f}", treats_low=True)
+                for _, grams in history.low_treatments.between(now_s, now_s).rows()
+            ],
             [Bolus(now_s, units, f"virtual-bolus:{now_s:.0f}") for _, units in boluses.rows()],
         )
 

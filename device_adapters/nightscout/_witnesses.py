@@ -12,10 +12,15 @@ _HIGHEST_MMOL_L = 35.0
 
 
 def device_of(entry: Document) -> str:
-    return "".join(filter(str.isprintable, text(entry, "device")))
+    """xDrip+ adds words that change from one reading of a sensor to the next, such as "Backfill"."""
+    name = "".join(filter(str.isprintable, text(entry, "device")))
+    return name.split()[0] if name.startswith("xDrip-") else name
 
 
 def is_noisy(entry: Document) -> bool:
+    """Loop marks a reading that it shows and does not dose on with `isCalibration`."""
+    if entry.get("isCalibration") is True:
+        return True
     return (as_float(entry.get("noise")) or 0) >= NOISY_FROM or text(entry, "noise").lower() in _NOISY_WORDS
 
 

@@ -52,6 +52,12 @@ def optional(document: Document, field: str, lowest: float, highest: float) -> f
     return None if is_blank(value) else checked(field, value, lowest, highest)
 
 
+def duration_min(document: Document) -> float | None:
+    """AndroidAPS cuts `duration` to whole minutes, and gives the exact one beside it."""
+    exact_ms = optional(document, "durationInMilliseconds", 0, math.inf)
+    return exact_ms / 60_000 if exact_ms else optional(document, "duration", 0, math.inf)
+
+
 def text(document: Document, field: str) -> str:
     """With no-break spaces and wide letters, which editors bring in, made plain."""
     value = document.get(field)

@@ -4,11 +4,12 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
+from controller_core import limits
 from controller_core.decision import DECISION_WINDOW_S
 from controller_core.errors import InvalidInput
 from device_adapters.nightscout.fields import iso
 from device_adapters.nightscout.identity import digest
-from device_adapters.nightscout.site import MAX_PAGE, PAGE, Site
+from device_adapters.nightscout.site import MAX_PAGE, PAGE, Site, SiteUnavailable
 
 # How far behind the last good round each round looks. People enter meals and injections hours late.
 OVERLAP_S = {"treatments": 6 * 3600.0, "entries": 30 * 60.0}
@@ -16,6 +17,10 @@ OVERLAP_S = {"treatments": 6 * 3600.0, "entries": 30 * 60.0}
 SWEEP_EVERY_S = 15 * 60.0
 # Marks our copies, so that only these are deleted when the site no longer has them.
 SOURCE_FIELD = "followedFrom"
+# The one device status in which the follower says how far it has got.
+STATUS_ID = digest("choki follow")
+# These may run for weeks, and an app ends one by editing or deleting it.
+_LONG_RUNNING = ("Temporary Override", "Temporary Target", "Profile Switch", "Exercise")
 
 
 @dataclass
@@ -35,6 +40,7 @@ class Follower:
         self._start_s = start_s
         self._copied_s: float | None = None
         self._swept_s = 0.0
+        self._first_s: float | None = None
 
     def copy(self, now_s: float) -> Round:
         """One round. If it raises, the next one covers its time too.
@@ -45,21 +51,42 @@ class Follower:
         had_therapy = self._require_advisory()
         done = Round()
         self._send("POST", "profile", self._site.documents("profile", {"count": 1})[:1], done)
-        for collection, overlap_s in OVERLAP_S.items():
+        # A site whose database is away may list nothing at all. That deletes nothing, and is no copy.
+        alive = done.read["profile"] or any(self._site.documents(name, {"count": 1}) for name in OVERLAP_S)
+        if not alive and self._copied_s is not None:
+            raise SiteUnavailable(f"{self._site.name} lists nothing at all")
+        if alive and sweep and self._copied_s is not None:
+            for kind in _LONG_RUNNING:
+                start_s = max(self._start_s, now_s - 60 * limits.MAX_OVERRIDE_MIN)
+                self._copy("treatments", start_s, Round(), {"find[eventType]": kind})
+        for collection, overlap_s in OVERLAP_S.items() if alive else ():
             start_s = self._start_s
             if self._copied_s is not None:
                 start_s = max(
                     start_s, min(self._copied_s, now_s) - (DECISION_WINDOW_S if sweep else overlap_s)
                 )
-            documents = [{**one, SOURCE_FIELD: self._source} for one in self._site.since(collection, start_s)]
-            kept = self._send("PUT", collection, documents[::-1], done)
-            if collection == "treatments":
-                self._delete_others(kept, start_s, done)
+            self._copy(collection, start_s, done, {})
         done.has_therapy = had_therapy or self._require_advisory()
-        self._copied_s = now_s
-        if sweep:
-            self._swept_s = now_s
+        if alive:
+            self._copied_s, self._swept_s = now_s, now_s if sweep else self._swept_s
         return done
+
+    def tell(self, now_s: float, every_s: float, problem: str | None) -> None:
+        """Tells the service how far behind the copy is, so that the dashboard can say so."""
+        self._first_s = self._first_s or now_s
+        behind_s = now_s - (self._copied_s or self._first_s) if problem else 0.0
+        status = {"_id": STATUS_ID, "device": "choki follow", "behindS": behind_s, "everyS": every_s}
+        self._service.call(
+            "PUT", "devicestatus", body=[{**status, "problem": problem, "created_at": iso(now_s)}]
+        )
+
+    def _copy(self, collection: str, start_s: float, done: Round, where: dict[str, str]) -> None:
+        listed = self._site.since(collection, start_s, where)
+        kept = self._send(
+            "PUT", collection, [{**one, SOURCE_FIELD: self._source} for one in listed][::-1], done
+        )
+        if collection == "treatments":
+            self._delete_others(kept, start_s, done, where)
 
     def _require_advisory(self) -> bool:
         """A copy lags its site, so no pump may run on it. False if there is no therapy yet."""
@@ -83,12 +110,13 @@ class Follower:
         done.set_aside.update(f"{collection}: {one['setAside']}" for one in stored if one.get("setAside"))
         return {one["_id"] for one in stored}
 
-    def _delete_others(self, kept: set[str], start_s: float, done: Round) -> None:
+    def _delete_others(self, kept: set[str], start_s: float, done: Round, where: dict[str, str]) -> None:
         """A site does not report deletions, so a copy that its listing lacks is looked up there by id."""
         ours = {
             "count": MAX_PAGE,
             "find[created_at][$gte]": iso(start_s),
             f"find[{SOURCE_FIELD}]": self._source,
+            **where,
         }
         for copy in self._service.documents("treatments", ours):
             if copy["_id"] in kept:

@@ -26,6 +26,10 @@ class SiteUnavailable(Exception):
     """The site failed in a way that may pass."""
 
 
+class _NotServed(InvalidInput):
+    """Such as 404: a wrong address, or a site that is being deployed again."""
+
+
 class Site:
     """`url` may hold the credential as uploaders write it: `https://SECRET@host/api/v1/` or `?token=`.
 
@@ -72,7 +76,9 @@ class Site:
             raise SiteUnavailable(f"{self.name} did not answer with a list of {collection}")
         return [document for document in answer if isinstance(document, dict)]
 
-    def since(self, collection: str, start_s: float) -> Iterator[dict[str, Any]]:
+    def since(
+        self, collection: str, start_s: float, where: Mapping[str, str] | None = None
+    ) -> Iterator[dict[str, Any]]:
         """Each document from `start_s` on, once, newest first.
 
         There is no cursor, and a site may send fewer than it is asked for. So each page starts at the time
@@ -84,7 +90,9 @@ class Site:
         seen: set[str] = set()
         count, until = PAGE, dict[str, Any]()
         while True:
-            page = self.documents(collection, {"count": count, f"find[{field}][$gte]": start, **until})
+            page = self.documents(
+                collection, {"count": count, f"find[{field}][$gte]": start, **until, **(where or {})}
+            )
             fresh = {key: one for one in page if (key := digest(one.get("_id") or one)) not in seen}
             seen.update(fresh)
             yield from fresh.values()
@@ -137,9 +145,7 @@ class Site:
         if response.is_redirect:  # Following it would hand the secret to another host.
             raise InvalidInput(self._label, f"{self.name} redirects; give the address that it leads to")
         if not response.is_success:
-            raise InvalidInput(
-                self._label, f"{self.name} answered {status} for {response.url.path}; check it"
-            )
+            raise _NotServed(self._label, f"{self.name} answered {status} for {response.url.path}; check it")
         content = bytearray()
         for chunk in response.iter_bytes():
             content += chunk

@@ -34,16 +34,23 @@ def upgrade() -> None:
 
 
 def _record_resumes() -> None:
-    """In version 1 any later override ended a suspension. Each such end becomes an explicit resume."""
+    """In version 1 any later override ended the one before. Such ends become explicit."""
     names = ("patient", "kind", "id", "added", "removed", "time_s", "duration_min", "detail", "source")
     records = sa.table("records", *map(sa.column, names))
     c, connection = records.c, op.get_bind()
     overrides = sa.select(records).where(c.kind == "override", c.removed.is_(None))
     rows = connection.execute(overrides.order_by(c.patient, c.time_s, c.added, c.id)).all()
     for row, later in pairwise(rows):
-        suspends = row.detail == "suspend" and later.time_s < row.time_s + 60 * row.duration_min
-        resumes = not later.duration_min and later.detail in (None, "suspend")
-        if row.patient == later.patient and suspends and not (resumes and later.added >= row.added):
-            resume = {"id": f"resume-{row.id}", "time_s": later.time_s, "added": max(row.added, later.added)}
-            same = {"patient": row.patient, "kind": "override", "source": "migration", "detail": "suspend"}
-            connection.execute(sa.insert(records).values(duration_min=0.0, **resume, **same))
+        if row.patient != later.patient or later.time_s >= row.time_s + 60 * row.duration_min:
+            continue
+        resumes = not later.duration_min and later.detail in (None, "suspend") and later.added >= row.added
+        if row.detail == "suspend" and not resumes:
+            end = {"detail": "suspend", "added": max(row.added, later.added)}
+        elif row.source != "nightscout" and later.source == "nightscout":
+            end = {"detail": "target", "added": later.added}  # its id puts it before the app's override
+        else:
+            continue
+        same = {"patient": row.patient, "kind": "override", "source": "migration", "duration_min": 0.0}
+        connection.execute(
+            sa.insert(records).values(id=f"ended-{row.id}", time_s=later.time_s, **end, **same)
+        )

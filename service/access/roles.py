@@ -14,6 +14,7 @@ class Role(StrEnum):
     PUMP = "pump"
     VIEWER = "viewer"
     ADMIN = "admin"
+    UPLOADER = "uploader"
 
 
 class Right(StrEnum):
@@ -39,6 +40,8 @@ RIGHTS = {
     Role.VIEWER: frozenset({Right.READ, Right.READ_COMMAND}),
     Role.PERSON: frozenset(Right) - {Right.MODEL, Right.ERASE},
     Role.ADMIN: frozenset(Right),
+    # Apps look up what they have sent, and delete it, so an uploader may do that too.
+    Role.UPLOADER: frozenset(Right) - {Right.OVERRIDES, Right.THERAPY, Right.LEARN, Right.MODEL, Right.ERASE},
 }
 
 
@@ -55,7 +58,9 @@ class Caller(NamedTuple):
 
     def require(self, right: Right) -> None:
         if not self.may(right):
-            raise Forbidden("Authorization", f"a {self.role} token may not {right}")
+            raise Forbidden(
+                "Authorization", f"{'an' if self.role[0] in 'au' else 'a'} {self.role} token may not {right}"
+            )
 
     def reach(self, patient: str | None) -> str:
         """The patient that a request is about. Another's is refused whether or not it exists."""

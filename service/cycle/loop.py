@@ -136,7 +136,7 @@ class Loop:
 
     def _advance(self, write: Write, now_s: float) -> State:
         state = self._cached(write.row)
-        plain = not (write.revised or write.reload) and all(record.kind != "override" for record in write.new)
+        plain = not (write.revised or write.reload) and all(map(window.is_plain, write.new))
         if state is None or not plain or not state.serves(write.revision - 1, now_s):
             return load(write.connection, write.row, now_s, state)
         history = window.with_records(state.history, write.new)

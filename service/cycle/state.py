@@ -1,5 +1,6 @@
 """What the service holds in memory about a patient. It is right for exactly one revision."""
 
+import math
 import threading
 from collections import OrderedDict
 from dataclasses import replace
@@ -31,6 +32,8 @@ class State(NamedTuple):
     model: models.InUse | None
     last: decisions.Stored | None
     unsaved: bool = False  # a change after `last` could not be stored
+    # Outside this span, other pieces of an extended bolus are due than those in `history`.
+    pieces_s: tuple[float, float] = (-math.inf, math.inf)
 
     def require_therapy(self) -> Therapy:
         if self.therapy is None:
@@ -44,6 +47,8 @@ class State(NamedTuple):
         return Case(history, self.require_therapy(), model, now_s)
 
     def serves(self, revision: int, now_s: float) -> bool:
+        if not self.pieces_s[0] <= now_s < self.pieces_s[1]:
+            return False
         return self.row.revision == revision and self.start_s <= now_s - DECISION_WINDOW_S - SLACK_S / 2
 
     def trimmed(self, now_s: float) -> "State":
@@ -55,14 +60,14 @@ class State(NamedTuple):
 
 def load(connection: Connection, row: Row[Any], now_s: float, before: State | None) -> State:
     start_s = now_s - DECISION_WINDOW_S - SLACK_S
-    history, therapy = Reader(connection, row.id, row.revision).history(
-        start_s, LATEST_S, limits.MAX_WINDOW_ROWS
-    )
+    reader = Reader(connection, row.id, row.revision)
+    history, therapy = reader.history(start_s, LATEST_S, limits.MAX_WINDOW_ROWS, now_s)
     model = None
     if therapy is not None:
         loaded = before.model if before else None
         model = models.in_use(connection, row.id, row.revision, therapy.controller, loaded)
-    return State(row, start_s, history, therapy, model, decisions.newest(connection, row.id, row.revision))
+    last = decisions.newest(connection, row.id, row.revision)
+    return State(row, start_s, history, therapy, model, last, pieces_s=reader.between_pieces_s(now_s))
 
 
 class States:

@@ -36,12 +36,13 @@ def cut(history: History, start_s: float, end_s: float = np.inf) -> History:
         _span(history.boluses, start_s, end_s),
         _span(history.deliveries, start_s - LONGEST_RUN_S, end_s),
         _span(history.commands, start_s, end_s),
-        tuple(item for item in history.overrides if start_s - LONGEST_RUN_S <= item.start_s <= end_s),
+        tuple(item for item in history.overrides if start_s <= item.end_s and item.start_s <= end_s),
         tuple(item for item in history.past_therapies if item.until_s > start_s),
         history.model_since_s,
         _span(history.meter_readings, start_s, end_s),
         _span(history.origins, start_s, end_s),
         reports[before : bisect_right(reports, end_s, key=_time_s)][_NEWEST],
+        _span(history.low_treatments, start_s, end_s),
     )
 
 
@@ -59,6 +60,13 @@ def _begun(override: Override, now_s: float) -> Override:
     """A suspension begins when it is asked for. It can lie ahead only because the clock has gone back."""
     ahead = override.kind == "suspend" and now_s < override.start_s < override.end_s
     return replace(override, start_s=now_s) if ahead else override
+
+
+def is_plain(record: Record) -> bool:
+    """Whether `with_records` can add it. For any other, the history is read again."""
+    return record.kind in ("reading", "meter", "delivery") or (
+        record.kind != "override" and record[3:5] == (None, None)
+    )
 
 
 def with_records(history: History, records: Sequence[Record]) -> History:

@@ -17,7 +17,7 @@ from service.dashboard.query import whole_number
 from service.http.answers import answer
 from service.store import decisions
 from service.store.history import Reader
-from service.store.record import Kind
+from service.store.record import TREATS_LOW, Kind
 from service.times import EARLIEST_S, LATEST_S
 
 router = APIRouter()
@@ -36,6 +36,7 @@ def timeline(request: Request, call: Annotated[Call, needs(Right.READ, "hours", 
         decided = _decisions(reader, start_s - 60 * COMMAND_DURATION_MIN, end_s)
         entries = [
             {"kind": kind, "id": record.id, "time_s": record.time_s, "amount": record.amount}
+            | {"duration_min": record.duration_min, "treats_low": record.detail == TREATS_LOW}
             for kind in _LOGGED
             for record in reader.records(kind, end_s - DAY_S, end_s + MAX_MEAL_AHEAD_S)
         ]

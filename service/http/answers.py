@@ -16,7 +16,7 @@ from service._release import FIRST_RELEASE
 from service.cycle.in_force import InForce
 from service.store._origins import origin_of
 from service.store.decisions import Stored, reason_json
-from service.store.record import AMOUNTS, Record
+from service.store.record import AMOUNTS, TREATS_LOW, Record
 from service.times import format_time
 
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
@@ -70,6 +70,7 @@ class StoredRecord(TypedDict):
     command_id: NotRequired[str | None]
     source: NotRequired[str | None]
     noisy: NotRequired[bool]
+    treats_low: NotRequired[bool]
 
 
 class Pump(TypedDict):
@@ -91,6 +92,7 @@ class ActiveOverride(TypedDict):
     expires_at: Time
     duration_min: float
     target_mg_dl: float | None
+    insulin_percent: NotRequired[float]
 
 
 class ForecastAnswer(TypedDict):
@@ -155,6 +157,9 @@ def record_json(record: Record) -> dict[str, Any]:
         document.update(duration_min=record.duration_min, command_id=record.detail)
     elif record.kind == "reading" and record.detail:
         document["source"], document["noisy"] = origin_of(record.detail)
+    else:
+        said = {"duration_min": record.duration_min, "treats_low": record.detail == TREATS_LOW}
+        document.update({name: value for name, value in said.items() if value})
     return document
 
 
@@ -177,6 +182,7 @@ def override_json(override: Override | None) -> dict[str, Any] | None:
         "expires_at": format_time(override.end_s),
         "duration_min": round((override.end_s - override.start_s) / 60, 6),
         "target_mg_dl": override.target_mg_dl,
+        **({} if override.insulin_percent is None else {"insulin_percent": override.insulin_percent}),
     }
 
 

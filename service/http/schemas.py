@@ -9,7 +9,8 @@ from controller_core.errors import InvalidInput
 from controller_core.records import OverrideKind, PumpReport, PumpState
 from controller_core.therapy import ControllerName, Insulin, Therapy
 from service.store._origins import MAX_SOURCE_LENGTH, detail_of
-from service.store.record import Record, check_id
+from service.store._overrides import override_detail
+from service.store.record import TREATS_LOW, Record, check_id
 from service.times import check_time, parse_time
 
 _MAX_RESERVOIR_U = 2000.0  # The largest hold 300 U, or 1,500 of the strongest insulin.
@@ -22,6 +23,11 @@ Id = Annotated[
 
 def _amount(lowest: float, highest: float) -> Any:
     return Field(json_schema_extra={"minimum": lowest, "maximum": highest})
+
+
+_Duration = Annotated[
+    float | None, _amount(0, limits.MAX_DURATION_MIN), Field(description="It is spread evenly over this.")
+]
 
 
 def _example(**example: Any) -> ConfigDict:
@@ -79,17 +85,21 @@ class MeterReadingBody(_GlucoseBody):
 class MealBody(RecordBody):
     model_config = _example(time=_TIME, carbs_g=45, id="breakfast-0301")
     carbs_g: float = _amount(0, limits.MAX_CARBS_G)
+    duration_min: _Duration = None
+    treats_low: bool | None = Field(None, description="It must draw no insulin.")
 
     def record(self) -> Record:
-        return Record("meal", self._time_s(), self.carbs_g, id=self._id())
+        detail = TREATS_LOW if self.treats_low else None
+        return Record("meal", self._time_s(), self.carbs_g, self.duration_min or None, detail, self._id())
 
 
 class BolusBody(RecordBody):
     model_config = _example(time=_TIME, units=4.5, id="pen-1187")
     units: float = _amount(0, limits.MAX_BOLUS_U)
+    duration_min: _Duration = None
 
     def record(self) -> Record:
-        return Record("bolus", self._time_s(), self.units, id=self._id())
+        return Record("bolus", self._time_s(), self.units, self.duration_min or None, id=self._id())
 
 
 class DeliveryBody(RecordBody):
@@ -134,6 +144,12 @@ class OverrideBody(Body):
     kind: OverrideKind
     duration_min: float = Field(ge=1, le=limits.MAX_OVERRIDE_MIN)
     target_mg_dl: Annotated[float | None, _amount(*limits.TARGET_RANGE_MG_DL)] = None
+    insulin_percent: Annotated[float | None, _amount(*limits.INSULIN_PERCENT_RANGE)] = None
+
+    def detail(self) -> str:
+        if (self.kind == "insulin") != (self.insulin_percent is not None):
+            raise InvalidInput("insulin_percent", 'is needed with the kind "insulin", and with no other')
+        return override_detail(self.kind, self.insulin_percent)
 
 
 class ScheduleEntry(Body):
@@ -166,6 +182,7 @@ class TherapyBody(Body):
     insulin: Insulin = Therapy.insulin
     controller: ControllerName = Therapy.controller
     advisory: bool = Field(Therapy.advisory, description="Left out, it keeps its present value.")
+    target_schedule: Annotated[list[ScheduleEntry], Field(max_length=288)] | None = None
 
     def therapy(self) -> Therapy:
         return Therapy.from_json(self.model_dump())

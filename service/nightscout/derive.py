@@ -9,19 +9,22 @@ from sqlalchemy import func, select
 from controller_core import limits
 from controller_core.errors import InvalidInput
 from controller_core.therapy import Therapy
-from device_adapters.nightscout import combine, translate_entry, translate_treatment
+from device_adapters.nightscout import translate_entry, translate_treatment
 from device_adapters.nightscout._witnesses import device_of, finger_stick_mg_dl, is_noisy
-from device_adapters.nightscout.translation import Bolus, Meal, Reading
+from device_adapters.nightscout.combine import _whole
+from device_adapters.nightscout.fields import as_float
+from device_adapters.nightscout.translation import Bolus, ExtendedBolus, Food, Meal, Reading
 from service.nightscout.documents import Documents, Stored
-from service.nightscout.versions import Edit
+from service.nightscout.versions import BESIDE, Edit
 from service.store._origins import MAX_SOURCE_LENGTH, detail_of
+from service.store._overrides import UPLOADED, override_detail
 from service.store.history import LONGEST_RUN_S, Reader
-from service.store.record import Kind, Record, check
+from service.store.record import TREATS_LOW, Kind, Record, check
 from service.store.tables import records
 from service.store.twins import TOLERANCES
 from service.store.write import Write
 
-SOURCE = "nightscout"
+SOURCE = UPLOADED
 # How far from its own time a treatment can change a record: a rate that it cuts, or a meal that it delays.
 REACH_S = LONGEST_RUN_S + 3600.0
 _KINDS: tuple[Kind, ...] = ("meal", "bolus", "delivery", "override")
@@ -74,8 +77,11 @@ def derive_treatments(write: Write, edits: Sequence[Edit]) -> None:
                 write.withdraw(kind, sorted(gone))
             write.add([one for one in wanted.values() if one.kind == kind and one.id not in held], SOURCE)
     parts = [part for one in _taken_back(edits) for part in translate_treatment(_valid(one)).records]
-    meals = [Record("meal", *part) for part in parts if isinstance(part, Meal)]
-    _withdraw_copies(write, meals + [Record("bolus", *part) for part in parts if isinstance(part, Bolus)])
+    meals = [Record("meal", part.time_s, part.carbs_g) for part in parts if isinstance(part, Meal | Food)]
+    boluses = [
+        Record("bolus", one.time_s, one.units) for one in parts if isinstance(one, Bolus | ExtendedBolus)
+    ]
+    _withdraw_copies(write, meals + boluses)
 
 
 def _taken_back(edits: Sequence[Edit]) -> Iterator[Stored]:
@@ -139,17 +145,43 @@ def _wanted(write: Write, start_s: float, end_s: float) -> Iterator[Record]:
     stored = Documents(write.connection, write.patient, "treatments").between(
         start_s - REACH_S, end_s + REACH_S
     )
-    parts = (part for one in stored for part in translate_treatment(one.document(), one.received_s).records)
-    meals, boluses, deliveries, overrides = combine(parts, _therapy_at(reader, start_s - REACH_S))
-    yield from _named(Record("meal", *one) for one in meals)
-    yield from _named(Record("bolus", *one) for one in boluses)
+    parts = (
+        part
+        for document, one in _without_doubled_food(stored)
+        for part in translate_treatment(document, one.received_s).records
+    )
+    food, boluses, deliveries, overrides = _whole(parts, _therapy_at(reader, start_s - REACH_S))
+    yield from _named(
+        Record("meal", time_s, carbs_g, minutes or None, TREATS_LOW if treats_low else None)
+        for time_s, carbs_g, minutes, treats_low in food
+    )
+    yield from _named(Record("bolus", time_s, units, minutes or None) for time_s, units, minutes in boluses)
     yield from _named(
         Record("delivery", start, rate, round(minutes, 6)) for start, rate, minutes in deliveries
     )
     yield from _named(
-        Record("override", one.start_s, one.target_mg_dl, round((one.end_s - one.start_s) / 60, 6), one.kind)
+        Record(
+            "override",
+            one.start_s,
+            one.target_mg_dl,
+            round((one.end_s - one.start_s) / 60, 6),
+            override_detail(one.kind, one.insulin_percent),
+        )
         for one in overrides
     )
+
+
+def _without_doubled_food(stored: list[Stored]) -> Iterator[tuple[dict[str, Any], Stored]]:
+    """Treatments that may be edits of each other count all their insulin, and the least of their food."""
+    fed = set()
+    documents = [(one.document(), one) for one in stored]
+    for document, one in sorted(
+        documents, key=lambda pair: (as_float(pair[0].get("carbs")) or 0, pair[1].object_id)
+    ):
+        first = str(document.get(BESIDE, one.object_id))
+        yield document | {"carbs": None} if first in fed else document, one
+        if (as_float(document.get("carbs")) or 0) > 0:
+            fed.add(first)
 
 
 def _therapy_at(reader: Reader, since_s: float) -> Callable[[float], Therapy | None]:

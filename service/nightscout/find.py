@@ -13,7 +13,8 @@ from controller_core.errors import InvalidInput
 from device_adapters.nightscout.fields import Document, as_float
 
 TIME_FIELDS = frozenset({"date", "dateString", "created_at", "startDate", "mills", "sysTime", "timestamp"})
-ID_FIELDS = frozenset({"_id", "id", "identifier", "syncIdentifier", "uuid", "pump_event_id"})
+# iAPS deletes a meal and its later equivalents of fat and protein by the `creation_date` that they share.
+ID_FIELDS = frozenset({"_id", "id", "identifier", "syncIdentifier", "uuid", "pump_event_id", "creation_date"})
 ORDERS: dict[str, Callable[[Any, Any], bool]] = {
     "$gt": operator.gt,
     "$gte": operator.ge,

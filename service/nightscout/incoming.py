@@ -21,6 +21,9 @@ from service.nightscout.documents import Stored, as_json
 MAX_DOCUMENT_BYTES = 256 * 2**10
 MAX_DEPTH = 32
 _EXCERPT_CHARACTERS = 1000
+_PUMP_SUSPENDED = (
+    "pump.suspended: a status stops no basal here; that takes a Suspend Pump or a zero Temp Basal"
+)
 
 
 class Incoming(NamedTuple):
@@ -79,7 +82,11 @@ class Incoming(NamedTuple):
         )
 
     def set_aside(self, problem: str, now_s: float) -> Stored:
-        id_ = digest(self.collection, as_json(self.sent))
+        time_s, records, bad, *_ = self.translation
+        # Some apps repeat an event that changes no dose hundreds of times. Once a day is enough to say so.
+        idle = time_s and not (records or bad) and self.collection != "profile"
+        same = ((time_s or 0) // 86400, kind_of(self.collection, self.sent), problem) if idle else None
+        id_ = digest(self.collection, same or as_json(self.sent))
         return Stored(id_, None, now_s, self.collection, as_json(self.sent), printable(problem), False, now_s)
 
 
@@ -94,7 +101,16 @@ def translate(collection: str, row: Any, now_s: float) -> Translation:
         refuse_future(TIME_FIELDS[collection][0], time_s, now_s, limits.MAX_FUTURE_S)
     except InvalidInput as error:
         return Translation(None, problem=str(error))
-    return Translation(time_s)
+    return Translation(
+        time_s, notice=_PUMP_SUSPENDED if collection == "devicestatus" and _suspended(row) else None
+    )
+
+
+def _suspended(status: dict[str, Any]) -> bool:
+    """Loop says so on the pump itself, and the others in its status."""
+    pump = status.get("pump")
+    places = (pump, pump.get("status")) if isinstance(pump, dict) else ()
+    return any(isinstance(place, dict) and place.get("suspended") is True for place in places)
 
 
 def _with_finger_stick(collection: str, row: Any, translation: Translation, now_s: float) -> Translation:

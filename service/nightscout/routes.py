@@ -90,7 +90,8 @@ def _delete(request: Request, call: Call, collection: str, find: Find) -> Respon
 
 
 def _add_collection(collection: str) -> None:
-    writer = needs(WRITE_RIGHTS[collection])
+    # Apps send their profile unasked, and again for ever if refused. `upload` limits what it may change.
+    writer = needs(WRITE_RIGHTS[collection], *([Right.MEALS] if collection == "profile" else []))
     reader = needs(Right.READ, Right.READINGS) if collection == "entries" else needs(Right.READ)
 
     def get(request: Request, call: Call = reader) -> Response:
@@ -138,7 +139,7 @@ def _add_collection(collection: str) -> None:
 
 
 def set_aside(request: Request, call: Annotated[Call, needs(Right.READ)]) -> Response:
-    """The uploaded rows of the last 30 days that were not used, in whole or in part, and why."""
+    """The uploaded rows of the last 30 days that were not used as they were sent, and why."""
     count, notes = _count(request, 100), []
     if _now_s(request, call) is not None:
         with call.service.store.connect() as connection:

@@ -2,11 +2,15 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from controller_core.errors import InvalidInput
+from controller_core.records import Override
 from controller_core.therapy import Therapy
 from device_adapters.nightscout import is_deleted, translate_profile
+from device_adapters.nightscout.profile import _notice
+from service.access.roles import Caller, Right
 from service.context import Call
 from service.cycle.loop import Change
 from service.errors import NotFound
@@ -14,7 +18,8 @@ from service.nightscout.derive import derive_readings, derive_treatments
 from service.nightscout.documents import Documents, Stored
 from service.nightscout.find import Find
 from service.nightscout.incoming import Incoming
-from service.nightscout.versions import Edit, Versions
+from service.nightscout.versions import BESIDE, Edit, Versions
+from service.store._overrides import asks_for_more
 from service.store.history import Reader
 
 SET_ASIDE = "set-aside"
@@ -24,11 +29,17 @@ MAX_DELETED = 1000
 # SQLite has one writer, and a week of backfill must not hold up another person's reading for seconds.
 ENTRIES_AT_A_TIME = 2000
 
+_MORE_INSULIN = "override: an app's wish for more insulin or a lower target is followed only in advisory use"
+_BOTH_COUNT = (
+    "_id: is missing, and another treatment has this time and type. "
+    "The insulin of both counts, and the smaller amount of food"
+)
+
 _log = logging.getLogger(__name__)
 
 
 def upload(call: Call, collection: str, sent: list[Any], restore: bool, create: bool) -> list[dict[str, Any]]:
-    """One answer for each row. A row that is not used, in whole or in part, says why in `setAside`."""
+    """One answer for each row. A row that is not used as it was sent says why in `setAside`."""
     size = ENTRIES_AT_A_TIME if collection == "entries" else len(sent) or 1
     parts = (sent[first : first + size] for first in range(0, len(sent) or 1, size))
     return [answer for part in parts for answer in _upload(call, collection, part, restore, create)]
@@ -43,12 +54,16 @@ def _upload(
         now_s, documents = change.now_s, _documents(change, collection)
         rows = [Incoming.read(collection, row, now_s) for row in sent]
         if collection == "profile":
-            rows = [_checked_profile(row, _therapy(change)) for row in rows]
+            therapy = _therapy(change)
+            rows = [_checked_profile(row, therapy, call.caller.may(Right.THERAPY)) for row in rows]
+        elif collection == "treatments" and (therapy := _therapy(change)) and not therapy.advisory:
+            rows = [_while_dosing(row, therapy) for row in rows]
         versions = Versions(documents, [row for row in rows if _is_kept(row)], now_s)
         answers, set_aside = [], {}
         for row in rows:
             answer = versions.take(row, restore).document() if _is_kept(row) else None
-            if problem := row.translation.problem:
+            beside = _BOTH_COUNT if answer and BESIDE in answer else None
+            if problem := "; ".join(filter(None, (row.translation.problem, row.translation.notice, beside))):
                 note = row.set_aside(problem, now_s)
                 set_aside[note.object_id] = note
                 answer = answer or {**(row.sent if isinstance(row.sent, dict) else {}), "_id": note.object_id}
@@ -56,7 +71,7 @@ def _upload(
             answers.append(answer or {})
         _apply(change, documents, versions.edits())
         if collection == "profile":
-            _follow_newest_profile(change, documents, versions.edits(), f"Nightscout: {call.caller.name}")
+            _follow_newest_profile(change, documents, versions.edits(), call.caller)
         _note(change, set_aside)
     return answers
 
@@ -117,20 +132,44 @@ def _therapy(change: Change) -> Therapy | None:
     return versions[0].therapy if versions else None
 
 
-def _checked_profile(row: Incoming, current: Therapy | None) -> Incoming:
+def _while_dosing(row: Incoming, therapy: Therapy) -> Incoming:
+    translation = row.translation
+    overrides = (one for one in translation.records if isinstance(one, Override) and one.start_s < one.end_s)
+    if not any(asks_for_more(override, therapy) for override in overrides):
+        return row
+    notice = "; ".join(filter(None, (translation.notice, _MORE_INSULIN)))
+    return row._replace(translation=translation._replace(notice=notice))
+
+
+def _checked_profile(row: Incoming, current: Therapy | None, sets_therapy: bool) -> Incoming:
     if row.translation.problem or is_deleted(row.sent):
         return row
     try:
-        translate_profile(row.sent, current)
+        _allowed(row.sent, current, sets_therapy)
     except InvalidInput as error:
         return row._replace(translation=row.translation._replace(problem=str(error)))
-    return row
+    return row._replace(translation=row.translation._replace(notice=_notice(row.sent)))
 
 
-def _follow_newest_profile(change: Change, documents: Documents, edits: Sequence[Edit], author: str) -> None:
+def _allowed(profile: Any, current: Therapy | None, sets_therapy: bool) -> Therapy:
+    """An app that may not set the therapy shapes only advice, and never a limit."""
+    therapy = translate_profile(profile, current)
+    if sets_therapy or current is None:
+        return therapy
+    therapy = replace(therapy, max_basal_u_per_h=current.max_basal_u_per_h)
+    if not current.advisory and therapy != current:
+        raise InvalidInput(
+            "profile", "an uploader may not change a therapy that drives a pump; use PUT /therapy"
+        )
+    return therapy
+
+
+def _follow_newest_profile(
+    change: Change, documents: Documents, edits: Sequence[Edit], caller: Caller
+) -> None:
     """Only when it is new or edited, so that a resend never undoes a later `PUT /therapy`."""
     newest_s = max((one.time_s for one in documents.newest(Find(), 1)), default=None)
     if fresh := [edit.after for edit in edits if edit.after.time_s == newest_s and not edit.after.deleted]:
         current = _therapy(change)
-        if (therapy := translate_profile(fresh[-1].document(), current)) != current:
-            change.set_therapy(therapy, author)
+        if (therapy := _allowed(fresh[-1].document(), current, caller.may(Right.THERAPY))) != current:
+            change.set_therapy(therapy, f"Nightscout: {caller.name}")

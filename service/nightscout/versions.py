@@ -9,10 +9,12 @@ from device_adapters.nightscout._witnesses import device_of
 from device_adapters.nightscout.fields import Document, as_float
 from device_adapters.nightscout.identity import digest
 from device_adapters.nightscout.long_acting import long_acting_u
-from device_adapters.nightscout.translation import Bolus
+from device_adapters.nightscout.translation import Bolus, ExtendedBolus, Food, Meal
 from service.nightscout.documents import Documents, Stored
 from service.nightscout.incoming import Incoming, has_own_id, translate
 
+# Marks a treatment without an id that has the time and type of another, and other insulin.
+BESIDE = "beside"
 _AMOUNTS = ("insulin", "carbs", "absolute", "percent")
 
 
@@ -49,6 +51,8 @@ class Versions:
         `restore` lets the very document that was deleted come back: Juggluco edits by deleting, then putting.
         """
         id_ = self._id_of(row)
+        if self._is_other_insulin(row, id_):
+            row, id_ = row._replace(sent={**row.sent, BESIDE: id_}), digest(id_, _insulin(row.sent))
         old = self._by_id.get(id_)
         time_s = old.time_s if old and not row.has_own_time else row.translation.time_s
         assert time_s is not None
@@ -80,8 +84,15 @@ class Versions:
             # A meal and its bolus may share their time and type. Neither is an edit of the other.
             held, new = _kinds(self._translation(self._by_id[id_])), _kinds(row.translation)
             if held and new and held.isdisjoint(new):
-                return digest(id_, sorted(new))
+                id_ = digest(id_, sorted(new))
         return id_
+
+    def _is_other_insulin(self, row: Incoming, id_: str) -> bool:
+        """Only an edit that names its record may lower the insulin that went in."""
+        if self._collection != "treatments" or row.has_own_id or id_ not in self._by_id:
+            return False
+        given = _insulin(self._by_id[id_].document())
+        return any(given) and given != _insulin(row.sent)
 
     def _replaces(self, row: Incoming, new: Stored, old: Stored, restore: bool) -> bool:
         if new.deleted:
@@ -125,7 +136,13 @@ def _of_device(id_: str, entry: Document) -> str:
 
 
 def _kinds(translation: Translation) -> set[str]:
-    return {type(record).__name__ for record in translation.records}
+    names: dict[type, str] = {ExtendedBolus: Bolus.__name__, Food: Meal.__name__}
+    return {names.get(type(record), type(record).__name__) for record in translation.records}
+
+
+def _insulin(treatment: Document) -> tuple[float, ...]:
+    names = ("insulin", "enteredinsulin", "relative", "absolute", "rate", "percent")
+    return tuple(max(as_float(treatment.get(name)) or 0.0, 0.0) for name in names)
 
 
 def _event(treatment: Stored) -> tuple[object, ...]:
@@ -134,5 +151,7 @@ def _event(treatment: Stored) -> tuple[object, ...]:
 
 
 def _came_with_id(treatment: Stored) -> bool:
+    if BESIDE in treatment.document():
+        return False
     bare = {name: value for name, value in treatment.document().items() if name != "_id"}
     return has_own_id(bare) or object_id("treatments", bare, treatment.time_s) != treatment.object_id

@@ -8,11 +8,11 @@ from typing_extensions import TypedDict
 from controller_core.errors import InvalidInput
 from service.access.roles import Right
 from service.context import Call, needs
-from service.cycle.alerts import alerts_of
 from service.errors import NotFound
 from service.http import answers
 from service.http.answers import answer
 from service.http.openapi import TIME, documented, parameter
+from service.nightscout._copy import all_alerts
 from service.store import decisions
 from service.store.history import Reader
 from service.store.record import Kind
@@ -51,9 +51,7 @@ def get_basal(call: Annotated[Call, needs(Right.READ_COMMAND)]) -> Response:
 @router.get("/alerts", openapi_extra=documented(list[answers.Reason]))
 def get_alerts(call: Annotated[Call, needs(Right.READ)]) -> Response:
     """The open alerts. Each closes by itself when its cause ends."""
-    return answer(
-        [decisions.reason_json(alert) for alert in alerts_of(call.view(), call.service.store.fault)]
-    )
+    return answer([decisions.reason_json(alert) for alert in all_alerts(call.service.store, call.view())])
 
 
 _DECISION = parameter("decision", "The id of a past decision.", {"type": "string"})

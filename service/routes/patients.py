@@ -12,12 +12,13 @@ from controller_core.safety.on_board import carbs_on_board_g, insulin_on_board_u
 from service.access.roles import Right
 from service.context import Call, needs
 from service.cycle import window
-from service.cycle.alerts import alerts_of
 from service.cycle.loop import View
 from service.http import answers
 from service.http.answers import answer
 from service.http.openapi import documented
+from service.nightscout._copy import all_alerts
 from service.store.decisions import reason_json
+from service.store.store import Store
 from service.times import format_time
 
 router = APIRouter(tags=["patients"])
@@ -47,12 +48,13 @@ class Glance(TypedDict):
     override: answers.ActiveOverride | None
     alerts: list[answers.Reason]
     pump: answers.Pump | None
+    overrides: list[answers.ActiveOverride]
 
 
 @router.get("/status", openapi_extra=documented(Glance))
 def get_status(call: Annotated[Call, needs(Right.READ)]) -> Response:
     """One patient now: glucose, command, amounts on board, override and alerts."""
-    return answer(_glance(call.view(), call.service.store.fault))
+    return answer(_glance(call.view(), call.service.store))
 
 
 @router.get("/patients", openapi_extra=documented(list[Glance]))
@@ -76,7 +78,7 @@ def get_patients(request: Request, call: Annotated[Call, needs(Right.READ)]) -> 
             or old[0] != basis
             or time.monotonic() - old[1] > KEEP_S
         ):
-            glance = _glance(loop.view(patient, call.simulated_s), store.fault)
+            glance = _glance(loop.view(patient, call.simulated_s), store)
             old = kept[patient] = (basis, time.monotonic(), glance)
         glances.append(old[2])
     return answer(sorted(glances, key=_urgency))
@@ -95,7 +97,7 @@ def _urgency(glance: dict[str, Any]) -> tuple[int, int]:
     return min(ranks, default=len(_URGENCY) + 1), -len(codes)
 
 
-def _glance(view: View, storage_fault: str | None) -> dict[str, Any]:
+def _glance(view: View, store: Store) -> dict[str, Any]:
     state, now_s = view
     history, therapy = state.history, state.therapy
     trace = sensors(history, now_s, 86400.0).lead
@@ -111,6 +113,9 @@ def _glance(view: View, storage_fault: str | None) -> dict[str, Any]:
         "insulin_on_board_u": therapy and insulin_on_board_u(history, therapy, now_s),
         "carbs_on_board_g": therapy and carbs_on_board_g(history, now_s),
         "override": answers.override_json(window.for_decision(history, now_s).override_at(now_s)),
+        "overrides": [
+            answers.override_json(one) for one in history.overrides if one.start_s <= now_s < one.end_s
+        ],
         "pump": answers.pump_json(history, now_s),
-        "alerts": [reason_json(alert) for alert in alerts_of(view, storage_fault)] if therapy else [],
+        "alerts": [reason_json(alert) for alert in all_alerts(store, view)] if therapy else [],
     }

@@ -32,7 +32,7 @@ async def post_meter_reading(request: Request, call: Annotated[Call, needs(Right
 
 @router.post("/meal", openapi_extra=documented(_STORED, schemas.MealBody, many=True))
 async def post_meal(request: Request, call: Annotated[Call, needs(Right.MEALS)]) -> Response:
-    """A meal may be entered late, or up to an hour ahead."""
+    """A meal may be entered late, or up to 12 hours ahead."""
     return await _post(call, request, schemas.MealBody)
 
 
@@ -46,6 +46,14 @@ async def post_bolus(request: Request, call: Annotated[Call, needs(Right.BOLUSES
 async def post_delivery(request: Request, call: Annotated[Call, needs(Right.DELIVERIES)]) -> Response:
     """What the pump really ran. A later one cuts an earlier one; outside them the schedule ran."""
     return await _post(call, request, schemas.DeliveryBody)
+
+
+@router.post("/bolus/{id:path}/stop", openapi_extra=documented(answers.StoredRecord))
+def stop_bolus(id: str, call: Annotated[Call, needs(Right.BOLUSES)]) -> Response:
+    """Reports that an extended bolus was stopped just now. What it has given goes on counting."""
+    with call.change() as change:
+        bolus = change.write.stop_bolus(check_id("id", id), change.now_s)
+    return answer(answers.record_json(bolus))
 
 
 @router.delete("/meal/{id:path}", status_code=204, openapi_extra=documented())

@@ -8,6 +8,7 @@ from starlette.concurrency import run_in_threadpool
 from typing_extensions import TypedDict
 
 from controller_core import limits
+from controller_core.records import History
 from controller_core.therapy import Therapy
 from service.access.roles import Right
 from service.context import Call, needs
@@ -76,7 +77,7 @@ def get_therapy_versions(call: Annotated[Call, needs(Right.READ)]) -> Response:
 
 @router.post("/override", openapi_extra=documented(answers.ActiveOverride, OverrideBody))
 async def post_override(request: Request, call: Annotated[Call, needs(Right.OVERRIDES)]) -> Response:
-    """Starts now and ends by itself. It replaces any other, but never a suspension."""
+    """Starts now and ends by itself. It replaces another of its sort, but never a suspension."""
     body = await bodies.read_body(request, bodies.SMALL_BODY_BYTES)
     return answer(
         await run_in_threadpool(_override, call, bodies.parse(OverrideBody, bodies.parse_json(body)))
@@ -85,13 +86,19 @@ async def post_override(request: Request, call: Annotated[Call, needs(Right.OVER
 
 def _override(call: Call, body: OverrideBody) -> dict[str, Any] | None:
     with call.change() as change:
-        _add_override(change, change.now_s, body.target_mg_dl, body.duration_min, body.kind)
-    return answers.override_json(change.view.state.history.override_at(change.now_s))
+        _add_override(change, change.now_s, body.target_mg_dl, body.duration_min, body.detail())
+    history = change.view.state.history
+    alike = (
+        one
+        for one in history.overrides
+        if one.kind == "suspend" or (one.kind == "insulin") == (body.kind == "insulin")
+    )
+    return answers.override_json(History(overrides=tuple(alike)).override_at(change.now_s))
 
 
 @router.delete("/override", status_code=204, openapi_extra=documented())
 def delete_override(call: Annotated[Call, needs(Right.OVERRIDES)]) -> None:
-    """Resumes insulin if it is suspended, and otherwise ends the override in force, if there is one."""
+    """Resumes insulin if it is suspended, and otherwise ends every override in force."""
     with call.change() as change:
         write, now_s = change.write, change.now_s
         reader = Reader(write.connection, call.patient, write.revision)

@@ -11,9 +11,11 @@ import numpy as np
 from sqlalchemy import Connection, bindparam, func, select
 
 from controller_core import limits
+from controller_core.pieces import PIECE_MIN, in_pieces
 from controller_core.records import (
     Boluses,
     Columns,
+    Floats,
     History,
     Meals,
     Origins,
@@ -25,12 +27,13 @@ from controller_core.records import (
 from controller_core.therapy import Therapy
 from service.store import _pump_reports
 from service.store._origins import origin_rows
-from service.store._overrides import overrides_of
-from service.store.record import Kind, Record
+from service.store._overrides import followed, overrides_of
+from service.store.record import TREATS_LOW, Kind, Record
 from service.store.tables import decisions, known, records, therapies
+from service.times import LATEST_S
 
-# A delivery or an override that began this long before a span may still run inside it.
-LONGEST_RUN_S = 60 * max(limits.MAX_DELIVERY_MIN, limits.MAX_OVERRIDE_MIN)
+# A delivery, a bolus or a meal that began this long before a span may still run inside it.
+LONGEST_RUN_S = 60 * max(limits.MAX_DELIVERY_MIN, limits.MAX_DURATION_MIN)
 
 C = TypeVar("C", bound=Columns)
 _c = records.c
@@ -43,7 +46,8 @@ _COUNTED = (
 _AMOUNTS = (
     select(_c.time_s, _c.amount).where(*_COUNTED).order_by(_c.time_s.desc()).limit(bindparam("at_most"))
 )
-_DELIVERIES = _AMOUNTS.add_columns(_c.duration_min)
+_LASTING = _AMOUNTS.add_columns(func.coalesce(_c.duration_min, 0.0))
+_MEALS, _LOW_TREATMENTS = _LASTING.where(_c.detail.is_(None)), _LASTING.where(_c.detail == TREATS_LOW)
 _ORIGINS = (
     select(_c.time_s, _c.amount, _c.detail)
     .where(known(records), _c.kind == "reading", _c.detail.is_not(None), _COUNTED[-1])
@@ -53,7 +57,8 @@ _ORIGINS = (
 _RECORDS = (
     select(*(_c[name] for name in Record._fields)).where(*_COUNTED).order_by(_c.time_s, _c.added, _c.id)
 )
-_OVERRIDES = _RECORDS.add_columns(_c.added)
+_OVERRIDES = _RECORDS.add_columns(_c.added, _c.source)
+_EXTENDED = select(_c.time_s, _c.duration_min).where(*_COUNTED, _c.duration_min > 0)
 _EVERY_ROW = 2**31 - 1
 # "+ 0" keeps the planner on the index by time, not on the key, which would read every decision ever made.
 _COMMANDS = (
@@ -93,10 +98,44 @@ class Reader(NamedTuple):
         return [Record(*row) for row in self._rows(_RECORDS, kind=kind, start_s=start_s, end_s=end_s)]
 
     def overrides(self, start_s: float, end_s: float) -> tuple[Override, ...]:
-        """Those that may reach into the span."""
-        span = {"start_s": start_s - LONGEST_RUN_S, "end_s": end_s + LONGEST_RUN_S}
-        every = overrides_of(self._rows(_OVERRIDES, kind="override", **span))
-        return tuple(override for override in every if override.start_s <= end_s)
+        """Those that reach into the span, as they were asked for."""
+        return tuple(override for override, _ in self._overrides(start_s, end_s))
+
+    def _overrides(self, start_s: float, end_s: float) -> list[tuple[Override, bool]]:
+        longest_s = 60 * limits.MAX_OVERRIDE_MIN
+        rows = self._rows(_OVERRIDES, kind="override", start_s=start_s - longest_s, end_s=end_s + longest_s)
+        return [pair for pair in overrides_of(rows) if start_s <= pair[0].end_s and pair[0].start_s <= end_s]
+
+    def followed_overrides(self, start_s: float, end_s: float) -> tuple[Override, ...]:
+        """The same, without an app's wishes for more insulin while the loop doses, and without overlaps."""
+        asked = self._overrides(start_s, end_s)
+        first_s = next((override.start_s for override, uploaded in asked if uploaded), None)
+        versions = [] if first_s is None else self.therapies(first_s)
+
+        def dosing_from(time_s: float) -> tuple[float, Therapy] | None:
+            found = None
+            for version in versions:  # newest first, back to the one in force then
+                if not version.therapy.advisory:
+                    found = max(version.start_s, time_s), version.therapy
+                if version.start_s <= time_s:
+                    break
+            return found
+
+        return followed(asked, dosing_from)
+
+    def between_pieces_s(self, now_s: float) -> tuple[float, float]:
+        """From when until when the same pieces of extended boluses are due as now."""
+        rows = self._rows(_EXTENDED, kind="bolus", start_s=now_s - LONGEST_RUN_S, end_s=LATEST_S)
+        pieces_s = [
+            time_s
+            + 60 * PIECE_MIN * min(max((now_s - time_s) // (60 * PIECE_MIN) + later, 0), minutes // PIECE_MIN)
+            for time_s, minutes in rows
+            for later in (0, 1)
+        ]
+        return (
+            max((time_s for time_s in pieces_s if time_s <= now_s), default=-np.inf),
+            min((time_s for time_s in pieces_s if time_s > now_s), default=np.inf),
+        )
 
     def rows_in(self, start_s: float, end_s: float, with_decisions: bool, at_most: int) -> int:
         """The rows in the span. Counting stops at `at_most` of each table."""
@@ -119,26 +158,34 @@ class Reader(NamedTuple):
         return versions
 
     def history(
-        self, start_s: float, end_s: float, at_most: int = _EVERY_ROW
+        self, start_s: float, end_s: float, at_most: int = _EVERY_ROW, now_s: float = np.inf
     ) -> tuple[History, Therapy | None]:
         """The span, with the deliveries and overrides that may reach into it, and the newest therapy.
 
-        Of each kind of record, it holds the newest `at_most`.
+        Of each kind of record, it holds the newest `at_most`. Records that take time come in pieces, and of
+        an extended bolus only those that are due at `now_s`.
         """
         span = {"start_s": start_s, "end_s": end_s, "at_most": at_most}
         longer = {**span, "start_s": start_s - LONGEST_RUN_S}
         versions = self.therapies(start_s)
+
+        def meals(statement: Any) -> Meals:
+            rows = _table(self._rows(statement, kind="meal", **longer), 3)
+            return in_pieces(Meals, *rows.T).between(start_s, end_s)[-at_most:]
+
+        boluses = _due(now_s, *_table(self._rows(_LASTING, kind="bolus", **longer), 3).T)
         history = History(
             _columns(Readings, self._rows(_AMOUNTS, kind="reading", **span)),
-            _columns(Meals, self._rows(_AMOUNTS, kind="meal", **span)),
-            _columns(Boluses, self._rows(_AMOUNTS, kind="bolus", **span)),
-            _columns(TempBasals, self._rows(_DELIVERIES, kind="delivery", **longer)),
+            meals(_MEALS),
+            boluses.between(start_s, end_s)[-at_most:],
+            _columns(TempBasals, self._rows(_LASTING, kind="delivery", **longer)),
             _columns(TempBasals, self._rows(_COMMANDS, **span)),
-            self.overrides(start_s, end_s),
+            self.followed_overrides(start_s, end_s),
             _past(versions, start_s),
             meter_readings=_columns(Readings, self._rows(_AMOUNTS, kind="meter", **span)),
             origins=_columns(Origins, origin_rows(self._rows(_ORIGINS, **span))),
             pump_reports=_pump_reports.between(*self, start_s, end_s),
+            low_treatments=meals(_LOW_TREATMENTS),
         )
         return history, versions[0].therapy if versions else None
 
@@ -153,8 +200,21 @@ def _therapy(settings: str) -> Therapy:
 
 
 def _columns(kind: type[C], rows: Iterable[Sequence[float]]) -> C:
-    table = np.fromiter(chain.from_iterable(rows), np.float64).reshape(-1, len(fields(kind)))
+    table = _table(rows, len(fields(kind)))
     return kind(*np.ascontiguousarray(table[np.lexsort(table.T[::-1])].T))
+
+
+def _table(rows: Iterable[Sequence[float]], columns: int) -> Floats:
+    return np.fromiter(chain.from_iterable(rows), np.float64).reshape(-1, columns)
+
+
+def _due(now_s: float, time_s: Floats, units: Floats, duration_min: Floats) -> Boluses:
+    """Each bolus as far as the piece that has begun. The first counts even from a clock that is ahead."""
+    due_min = np.minimum(
+        duration_min, PIECE_MIN * (np.floor(np.maximum(now_s - time_s, 0) / (60 * PIECE_MIN)) + 1)
+    )
+    share = np.divide(due_min, duration_min, out=np.ones(len(units)), where=duration_min > 0)
+    return in_pieces(Boluses, time_s, units * share, due_min)
 
 
 def _past(versions: list[TherapyVersion], start_s: float) -> tuple[PastTherapy, ...]:

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, get_args
 from controller_core import limits
 from controller_core.errors import InvalidInput
 from controller_core.records import History, OverrideKind
+from service.store._overrides import kind_and_percent
 from service.times import check_time, format_time
 
 Kind = Literal["reading", "meal", "bolus", "delivery", "override", "meter"]
@@ -22,13 +23,14 @@ AMOUNTS: dict[Kind, tuple[str, float, float, str]] = {
     "override": ("target_mg_dl", *limits.TARGET_RANGE_MG_DL, "mg/dL"),
 }
 _LONGEST_MIN = {"delivery": limits.MAX_DELIVERY_MIN, "override": limits.MAX_OVERRIDE_MIN}
+TREATS_LOW = "treats_low"  # the `detail` of food that must draw no insulin
 
 
 class Record(NamedTuple):
     """`amount` is as in `AMOUNTS`. A "meter" record is a finger stick.
 
-    `detail` is a delivery's command id, an override's kind, or a reading's origin. An override of no duration
-    ends the one in force. Without an `id`, the content is the identity.
+    `detail` is a delivery's command id, an override's kind, a reading's origin, or `TREATS_LOW`.
+    An override of no duration ends the one in force. Without an `id`, the content is the identity.
     """
 
     kind: Kind
@@ -45,6 +47,13 @@ class Record(NamedTuple):
         return Record._make((self.kind, *content, id_))
 
 
+def is_cut_short(shorter: Record, whole: Record) -> bool:
+    """Whether both are one extended bolus, and the first ended early."""
+    if shorter.kind != "bolus" or shorter.time_s != whole.time_s or not whole.duration_min:
+        return False
+    return (shorter.duration_min or 0) < whole.duration_min and (shorter.amount or 0) <= (whole.amount or 0)
+
+
 def check(record: Record, now_s: float | None = None) -> None:
     """Raises `InvalidInput` for what cannot be. Without `now_s`, the future is not looked at."""
     kind, time_s, amount, duration_min, detail, id_ = record
@@ -59,7 +68,16 @@ def check(record: Record, now_s: float | None = None) -> None:
         raise InvalidInput(field, f'{problem}; leave codes out, or add "unit": "mmol/L"')
     if kind in _LONGEST_MIN:
         _check_range("duration_min", duration_min, 0.0, _LONGEST_MIN[kind], "minutes")
+    elif duration_min is not None:
+        _check_range("duration_min", duration_min, 0.0, limits.MAX_DURATION_MIN, "minutes")
     if kind == "override" and duration_min:
+        detail, percent = kind_and_percent(detail)
+        if detail == "insulin":
+            _check_range("insulin_percent", percent, *limits.INSULIN_PERCENT_RANGE, "percent")
+        if detail == "suspend":
+            _check_range(
+                "duration_min", duration_min, 0.0, limits.MAX_SUSPENSION_MIN, "minutes for a suspension"
+            )
         if detail not in get_args(OverrideKind):
             raise InvalidInput("kind", f"must be one of {', '.join(get_args(OverrideKind))}")
         if detail == "target" and amount is None:
@@ -97,6 +115,7 @@ def records_of(history: History) -> list[Record]:
         *(Record("reading", time_s, value) for time_s, value in readings.rows()),
         *(Record("meter", time_s, value) for time_s, value in history.meter_readings.rows()),
         *(Record("meal", time_s, value) for time_s, value in history.meals.rows()),
+        *(Record("meal", time_s, value, None, TREATS_LOW) for time_s, value in history.low_treatments.rows()),
         *(Record("bolus", time_s, value) for time_s, value in history.boluses.rows()),
         *(Record("delivery", time_s, rate, minutes) for time_s, rate, minutes in history.deliveries.rows()),
     ]

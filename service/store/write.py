@@ -11,7 +11,7 @@ from controller_core.therapy import Therapy
 from service.errors import Conflict, NotFound
 from service.store import _pump_reports, models
 from service.store.prepared import Prepared
-from service.store.record import AMOUNTS, Kind, Record, check
+from service.store.record import AMOUNTS, Kind, Record, check, is_cut_short
 from service.store.tables import model_uses, patients, records, therapies
 from service.store.twins import find_twins
 
@@ -70,21 +70,17 @@ class Write:
         stored = {id_: row for id_, row in stored.items() if row.removed is None or row.deleted}
         unknown = [record for record in batch.values() if record.id not in stored]
         edited = [batch[id_] for id_, row in stored.items() if Record._make(row[:6]) != batch[id_]]
-        if edited and not replace:
-            problem = f"{edited[0].id!r} is already stored with other content; send this under a new id"
-            conflict, old = Conflict("id", problem), Record._make(stored[edited[0].id][:6])
-            names = (
-                "kind",
-                "time",
-                AMOUNTS[kind][0],
-                "duration_min",
-                "command_id" if kind == "delivery" else "source",
-                "id",
-            )
-            conflict.differs = tuple(
-                name for name, was, now in zip(names, old, edited[0], strict=True) if was != now
-            )
-            raise conflict
+        if not replace:
+            # An extended bolus may be cut short. A resend of the whole of it then changes nothing.
+            old = {record.id: Record._make(stored[record.id][:6]) for record in edited}
+            edited = [
+                record
+                for record in edited
+                if not (self._was(record) and is_cut_short(old[record.id], record))
+            ]
+            other = [record for record in edited if not is_cut_short(record, old[record.id])]
+            if other:
+                raise _conflict(other[0], old[other[0].id])
         edited = [record for record in edited if not stored[record.id].deleted]
         for record in edited:
             self._retire(kind, _c.id.in_({record.id, stored[record.id].twin_of or record.id}))
@@ -93,6 +89,24 @@ class Write:
         # A copy of a reading does not count twice, but what it says of its sensor does count.
         self.reload |= kind == "reading" and any(batch[id_].detail for id_ in twins)
         return [record for record in unknown + edited if record.id not in twins]
+
+    def _was(self, record: Record) -> bool:
+        """Whether any version of it was ever stored with this content."""
+        versions = _VERSIONS_OF_ONE.run(
+            self.connection, {"who": self.patient, "kind": record.kind, "id": record.id}
+        )
+        return any(Record._make(row[:6]) == record for row in versions)
+
+    def stop_bolus(self, id_: str, time_s: float) -> Record:
+        """Ends an extended bolus at that time, unless it had ended by then. Gives what is left of it."""
+        row = self._newest_versions("bolus", [id_]).get(id_)
+        if row is None or row.removed is not None:
+            raise NotFound("id", f"there is no bolus {id_!r} for this patient")
+        bolus, ran_min = Record._make(row[:6]), max(time_s - row.time_s, 0.0) / 60
+        if ran_min < (bolus.duration_min or 0):
+            bolus = bolus._replace(amount=row.amount * ran_min / row.duration_min, duration_min=ran_min)
+            self.add([bolus], row.source, replace=True)
+        return bolus
 
     def remove(self, kind: Kind, id_: str) -> bool:
         """Deletes a record for good, with its copies from other sources. False if that was done before."""
@@ -175,6 +189,14 @@ class Write:
                 some = ids[first : first + _IDS_PER_QUERY]
                 rows += self.connection.execute(_VERSIONS_OF_MANY, {**whose, "ids": some})
         return {row.id: row for row in sorted(rows, key=lambda row: row.added)}
+
+
+def _conflict(sent: Record, stored: Record) -> Conflict:
+    conflict = Conflict("id", f"{sent.id!r} is already stored with other content; send this under a new id")
+    detail = {"delivery": "command_id", "meal": "treats_low"}.get(sent.kind, "source")
+    names = ("kind", "time", AMOUNTS[sent.kind][0], "duration_min", detail, "id")
+    conflict.differs = tuple(name for name, was, now in zip(names, stored, sent, strict=True) if was != now)
+    return conflict
 
 
 def _near(row: Row[Any]) -> ColumnElement[bool]:

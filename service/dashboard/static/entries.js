@@ -13,6 +13,7 @@ export const KINDS = {
     range: [0.1, 500],
     log: 'meals',
     remove: 'meals',
+    spread: 'Leave it at 0, unless the food is slow to absorb, as pizza is.',
     deleting: 'It stops counting at once.',
   },
   bolus: {
@@ -23,11 +24,18 @@ export const KINDS = {
     range: [0.01, 100],
     log: 'boluses',
     remove: 'delete_boluses',
+    spread: 'Leave it at 0, unless this is an extended bolus.',
     note: 'This records insulin that was given. It does not order a bolus.',
     deleting: 'Delete it only if it was never given: without it, the loop may give more insulin.',
   },
 };
-export const OVERRIDES = { exercise: 'Exercise', target: 'Temporary target', suspend: 'Suspend insulin' };
+export const OVERRIDES = {
+  exercise: 'Exercise',
+  target: 'Temporary target',
+  insulin: 'Insulin need',
+  suspend: 'Suspend insulin',
+};
+const DAY_MIN = 1440;
 
 export const entryAmount = entry =>
   `${format.amount(entry.amount, entry.kind === 'meal' ? 1 : 2)} ${KINDS[entry.kind].unit}`;
@@ -45,6 +53,12 @@ export function logEntry(page, kind) {
     'ago',
     { 'aria-label': 'Past or ahead' },
   );
+  const over = numberInput('over', '0', { inputmode: 'numeric' });
+  const purposes = [
+    ['meal', 'A meal or snack'],
+    ['low', 'To treat a low'],
+  ];
+  const purpose = select('purpose', purposes, 'meal');
   // One id and one "now" for every try, so that a resend after a lost answer is the same record.
   const id = `dashboard-${crypto.getRandomValues(new BigUint64Array(1))[0].toString(36)}`;
   let nowS = null;
@@ -52,11 +66,13 @@ export function logEntry(page, kind) {
     const amount = numberIn(input, about.quantity, ...about.range),
       ahead = way.value === 'ahead';
     const offsetS =
-      60 * (ahead ? numberIn(minutes, 'Minutes ahead', 0, 60) : -numberIn(minutes, 'Minutes ago', 0, 1440));
+      60 * (ahead ? numberIn(minutes, 'Minutes ahead', 0, 720) : -numberIn(minutes, 'Minutes ago', 0, 1440));
+    const more = { duration_min: numberIn(over, 'The length in minutes', 0, DAY_MIN) };
+    if (purpose.value === 'low') more.treats_low = true;
     nowS ??= await page.get('status').then(status => format.seconds(status.now), page.nowS);
     const time = new Date(1000 * (nowS + offsetS)).toISOString();
     try {
-      await page.send('POST', kind, { id, time, [about.key]: amount });
+      await page.send('POST', kind, { id, time, [about.key]: amount, ...more });
     } catch (refusal) {
       if (refusal.status !== 409) throw refusal;
       throw new Refusal(
@@ -77,6 +93,8 @@ export function logEntry(page, kind) {
       about.note && h('p.muted', about.note),
       field(about.quantity, input, about.unit),
       kind === 'meal' ? field('When', [minutes, way]) : field('When', minutes, 'minutes ago'),
+      field('Spread over', over, 'minutes', about.spread),
+      kind === 'meal' && field('Eaten as', purpose, '', 'Food that treats a low draws no insulin.'),
     ],
   });
 }
@@ -118,6 +136,17 @@ function deleteEntry(page, entry) {
   });
 }
 
+function stopBolus(page, entry) {
+  dialog({
+    title: 'Was this bolus stopped?',
+    patient: page.patient,
+    confirm: 'It was stopped',
+    cautious: true,
+    body: h('p', 'This does not stop the pump. It records that the rest of the bolus will not be given.'),
+    act: () => page.send('POST', `bolus/${encodeURIComponent(entry.id)}/stop`),
+  });
+}
+
 export function entryList(page, entries, endS) {
   if (!entries.length) return h('p.muted', 'No meal or bolus in these 24 hours.');
   const zone = page.therapy.timezone;
@@ -133,8 +162,17 @@ export function entryList(page, entries, endS) {
         return h(
           `li.${entry.kind}`,
           icon(entry.kind),
-          h('span', `${label} `, h('b', entryAmount(entry))),
+          h(
+            'span',
+            `${entry.treats_low ? 'For a low' : label} `,
+            h('b', entryAmount(entry)),
+            entry.duration_min > 0 && ` over ${format.duration(60 * entry.duration_min)}`,
+          ),
           h('time', date === format.day(endS, zone) ? time : `${date.slice(0, 3)} ${time}`),
+          entry.kind === 'bolus' &&
+            entry.time_s + 60 * entry.duration_min > Math.max(page.nowS(), entry.time_s) &&
+            page.may('boluses') &&
+            iconButton('suspended', `Cut short the bolus of ${time}`, () => stopBolus(page, entry)),
           page.may(remove) &&
             iconButton('bin', name, () => deleteEntry(page, entry), { 'data-key': entry.kind + entry.id }),
         );
@@ -143,10 +181,15 @@ export function entryList(page, entries, endS) {
 }
 
 export function startOverride(page) {
-  const minutes = numberInput('minutes', '60'),
+  const minutes = numberInput('minutes', '60', { 'aria-label': 'For' }),
     target = numberInput('target', '', { disabled: true });
   const targetField = field('Target', target, format.unit());
+  const percent = numberInput('percent', '', { disabled: true, inputmode: 'numeric' });
+  const percentField = field('Need', percent, '%', 'Of the usual insulin. The limits stay as they are.');
+  const spans = Object.entries({ 1: 'minutes', 60: 'hours', [DAY_MIN]: 'days' });
+  const span = select('span', spans, '1', { 'aria-label': 'Unit of time' });
   const onchange = () => {
+    percentField.hidden = percent.disabled = kind.value !== 'insulin';
     targetField.hidden = target.disabled = kind.value !== 'target';
   };
   const kind = select('kind', Object.entries(OVERRIDES), 'exercise', { onchange });
@@ -159,10 +202,14 @@ export function startOverride(page) {
     body: [
       field('Kind', kind),
       targetField,
-      field('For', minutes, 'minutes', 'It starts now and ends by itself. It replaces any but a suspension.'),
+      percentField,
+      field('For', [minutes, span], '', 'It starts now and ends by itself. It never ends a suspension.'),
     ],
     async act() {
-      const body = { kind: kind.value, duration_min: numberIn(minutes, 'The length in minutes', 1, 1440) };
+      const longest = ((kind.value === 'suspend' ? 1 : 14) * DAY_MIN) / span.value,
+        length = numberIn(minutes, `The length in ${span.selectedOptions[0].text}`, 1, longest);
+      const body = { kind: kind.value, duration_min: length * span.value };
+      if (!percent.disabled) body.insulin_percent = numberIn(percent, 'The need', 10, 200);
       if (!target.disabled) body.target_mg_dl = scale * numberIn(target, 'The target', ...range);
       await page.send('POST', 'override', body);
     },
@@ -180,7 +227,7 @@ export function endOverride(page) {
       'p',
       suspended
         ? 'The suspension ends, and the loop gives insulin again.'
-        : 'The loop goes back to its usual target, and may give more insulin.',
+        : 'Every override ends. The loop goes back to its usual settings, and may give more insulin.',
     ),
     act: () => page.send('DELETE', 'override'),
   });

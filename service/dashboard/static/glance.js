@@ -2,7 +2,7 @@
 import { button, h, icon } from './dom.js';
 import { OVERRIDES, endOverride } from './entries.js';
 import * as format from './format.js';
-import { pumpLine, pumpTrouble, troubleChip } from './pump.js';
+import { pumpLine, pumpTrouble, troubleChip, unconfirmedChip } from './pump.js';
 
 const URGENT = new Set([
   'low',
@@ -78,9 +78,14 @@ export function stateChip(status) {
 }
 
 export function doseCard(page) {
-  const { command, scheduled_u_per_h: scheduled, override } = page.status;
+  const { command, scheduled_u_per_h: scheduled, override: first } = page.status;
+  const others = page.status.overrides.filter(({ kind }) => kind !== first?.kind),
+    overrides = first ? [first, ...others] : [];
   const [why, ...more] = command.reasons.map(reason => format.sentence(reason.message));
-  const until = text => `until ${format.clock(format.seconds(text), page.therapy.timezone)}`;
+  const until = text => {
+    const timeS = format.seconds(text);
+    return `until ${(timeS > page.nowS() + 86400 ? format.moment : format.clock)(timeS, page.therapy.timezone)}`;
+  };
   // Advice is not meant to run, so there the pump's trouble is left to the chip and the alerts.
   const trouble = command.advisory ? null : pumpTrouble(page.status),
     delivered = trouble?.rate ?? null;
@@ -92,6 +97,7 @@ export function doseCard(page) {
       'header',
       h('h2', command.advisory ? 'Advised basal' : 'Basal'),
       command.advisory && h('span.chip', 'Advice only'),
+      unconfirmedChip(page.status),
       page.connected() ? stateChip(page.status) : h('span.chip.stale', icon('warning'), 'Not live'),
     ),
     h(
@@ -105,19 +111,22 @@ export function doseCard(page) {
     h('p.why', trouble?.why ?? why),
     !trouble && more.length > 0 && h('p.muted', more.join(' ')),
     pumpLine(page),
-    override &&
+    overrides.map(override =>
       h(
         'p.override',
         icon(override.kind === 'suspend' ? 'suspended' : 'exercise'),
         h(
           'span',
           h('b', override.kind === 'suspend' ? 'Suspended' : OVERRIDES[override.kind]),
+          override.insulin_percent && ` ${format.amount(override.insulin_percent, 0)}%`,
           override.target_mg_dl && ` ${format.glucoseWithUnit(override.target_mg_dl)}`,
           ` ${until(override.expires_at)}`,
         ),
         page.may('overrides') &&
+          override === overrides[0] &&
           button(override.kind === 'suspend' ? 'Resume' : 'End', () => endOverride(page)),
       ),
+    ),
   );
 }
 

@@ -32,9 +32,10 @@ export function nowView(page) {
     // Both are asked as of the status, since a simulated clock moves on between requests.
     const until = asked.until ?? Math.ceil(format.seconds(now));
     const decision = /^\d+$/.test(command.id) ? command.id : null;
+    // Outside the closed loop the plan will not run, so neither it nor its forecast is drawn.
     const [fetched, forecast, unused] = await Promise.all([
       page.get('dashboard/timeline', { ...asked, until }),
-      live ? page.get('forecast', { decision }) : null,
+      live && command.mode === 'closed_loop' ? page.get('forecast', { decision }) : null,
       page.get('api/v1/set-aside', { count: 3 }),
     ]);
     [timeline, loaded] = [{ ...fetched, live }, state];
@@ -88,7 +89,7 @@ function setAsideList(rows, zone) {
     rows.length > 0 &&
     h(
       '.set-aside',
-      h('b', icon('warning'), ' Some uploaded rows were not used'),
+      h('b', icon('warning'), ' Some uploaded rows were not used as they were sent'),
       h(
         'ul',
         rows.map(row => h('li', `${format.clock(format.seconds(row.received_at), zone)} ${row.problem}`)),

@@ -6,12 +6,12 @@ import { dialog } from './forms.js';
 const NOT_RUNNING = { pump_stopped: 'Pump stopped', pump_blocked: 'Pump blocked', pump_empty: 'Pump empty' };
 
 /** What to show in place of the command while the pump does not run it, or may not. Otherwise null. */
-export function pumpTrouble({ alerts, command }) {
+export function pumpTrouble({ alerts, command, pump }) {
   const open = code => alerts.find(alert => alert.code === code);
   const stopped = Object.keys(NOT_RUNNING).find(open),
     short = open('under_delivery');
   if (stopped) return { label: NOT_RUNNING[stopped], rate: 0, why: 'No insulin is going in.' };
-  if (open('silent_pump')) {
+  if (open('silent_pump') && pump) {
     const why = 'The pump is out of reach, so it is not known to run this. Left alone, it follows its schedule.';
     return { label: 'Pump silent', rate: null, why };
   }
@@ -23,6 +23,10 @@ export function pumpTrouble({ alerts, command }) {
   const other = open('unknown_pump') && !command.advisory;
   return other ? { label: 'Unknown pump', why: 'Basal is not raised until this pump is accepted.' } : null;
 }
+
+/** For an adapter that sends no status, all that is known is that the command was not confirmed. */
+export const unconfirmedChip = ({ alerts, pump }) =>
+  !pump && alerts.some(({ code }) => code === 'silent_pump') && troubleChip({ label: 'Not confirmed' });
 
 export const troubleChip = trouble => h('span.chip.low', icon('warning'), trouble.label);
 

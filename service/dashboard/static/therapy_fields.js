@@ -17,7 +17,7 @@ export function draftOf(therapy) {
     max_iob_u: null,
   };
   const draft = structuredClone(therapy ?? fresh);
-  for (const name of SCHEDULES) draft[name] = rowsOf(draft[name] ?? null);
+  for (const name of SCHEDULES) draft[name] = rowsOf(draft[name] ?? (SETTINGS[name].mayBeEmpty ? [] : null));
   return draft;
 }
 
@@ -26,7 +26,9 @@ export function therapyOf(draft) {
   const therapy = structuredClone(draft);
   for (const name of SCHEDULES) {
     const rows = therapy[name].sort((a, b) => a.start.localeCompare(b.start));
-    if (rows.length === 1 && rows[0].start === '00:00') therapy[name] = rows[0].value;
+    if (SETTINGS[name].mayBeEmpty) {
+      if (!rows.length) delete therapy[name];
+    } else if (rows.length === 1 && rows[0].start === '00:00') therapy[name] = rows[0].value;
   }
   return therapy;
 }
@@ -93,7 +95,7 @@ function boundInput(name, holder, key, attributes = {}) {
 }
 
 function scheduleField(rows, name) {
-  const { label, hint } = SETTINGS[name],
+  const { label, hint, mayBeEmpty } = SETTINGS[name],
     list = h('.schedule');
   const add = button(
     [icon('plus'), 'Add a time'],
@@ -121,7 +123,7 @@ function scheduleField(rows, name) {
           }),
           boundInput(name, row, 'value', { 'aria-label': `${label}, value ${index + 1}` }),
           h('span.unit', unitOf(name)),
-          rows.length > 1 &&
+          (mayBeEmpty || rows.length > 1) &&
             iconButton('cross', `Remove row ${index + 1} of ${label}`, () => {
               rows.splice(index, 1);
               draw();

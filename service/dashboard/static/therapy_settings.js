@@ -40,6 +40,15 @@ export const SETTINGS = {
     ],
   },
   target_mg_dl: { label: 'Target', glucose: true, unit: '', range: [80, 200] },
+  target_schedule: {
+    label: 'Targets by time of day',
+    kind: 'schedule',
+    glucose: true,
+    unit: '',
+    range: [80, 200],
+    mayBeEmpty: true,
+    hint: 'If there are any, they take the place of the target above.',
+  },
   max_basal_u_per_h: {
     label: 'Maximum basal',
     unit: 'U/h',
@@ -65,7 +74,7 @@ export const GROUPS = [
   ['Clock and use', ['timezone', 'advisory']],
   ['Basal', ['basal_u_per_h', 'pump_step_u_per_h']],
   ['Response to insulin', ['isf_mg_dl_per_u', 'carb_ratio_g_per_u', 'insulin']],
-  ['Target and limits', ['target_mg_dl', 'max_basal_u_per_h', 'max_iob_u', 'controller']],
+  ['Target and limits', ['target_mg_dl', 'target_schedule', 'max_basal_u_per_h', 'max_iob_u', 'controller']],
 ];
 
 // A slipped decimal point or a wrong unit is far more than this; a considered adjustment is rarely as much.
@@ -81,6 +90,7 @@ export function written(name, value) {
   const { options, kind } = SETTINGS[name];
   if (options) return [options.find(([option]) => option === value)?.[1] ?? String(value)];
   if (kind === 'zone') return [value];
+  if (value === undefined) return ['none'];
   if (value === null) return ['default'];
   const text = number => `${numberOf(name, number)} ${unitOf(name)}`;
   return Array.isArray(value) ? value.map(row => `${row.start} · ${text(row.value)}`) : [text(value)];
@@ -106,7 +116,7 @@ export function changes(before, after) {
     .map(name => {
       const numeric = before && SETTINGS[name].unit !== undefined;
       const effective = therapy =>
-        name === 'max_iob_u' ? (therapy[name] ?? 3 * therapy.max_basal_u_per_h) : therapy[name];
+        therapy[name] ?? (name === 'max_iob_u' ? 3 * therapy.max_basal_u_per_h : therapy.target_mg_dl);
       const large =
         numeric &&
         [...rowsOf(effective(before)), ...rowsOf(effective(after))].some(({ start }) => {

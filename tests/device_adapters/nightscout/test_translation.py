@@ -10,7 +10,7 @@ from controller_core.errors import InvalidInput
 from controller_core.records import Override
 from controller_core.therapy import Therapy
 from device_adapters.nightscout import combine, translate_entry, translate_profile, translate_treatment
-from device_adapters.nightscout.translation import Bolus, Delivery, Meal, Reading
+from device_adapters.nightscout.translation import Bolus, Delivery, ExtendedBolus, Meal, Reading
 from tests.support.samples import sample
 
 T = 1_767_268_800.0  # 2026-01-01 12:00 UTC
@@ -77,7 +77,10 @@ def test_a_bad_entry_names_its_fault(fields, problem):
     [
         ({"eventType": "<none>", "insulin": 2, "carbs": None}, [Bolus(T, 2)]),
         ({"insulin": "3", "carbs": 40, "preBolus": 15}, [Bolus(T, 3), Meal(T + 900, 40)]),
-        ({"eventType": "Combo Bolus", "insulin": 2, "relative": 1.5, "duration": 120}, [Bolus(T, 5)]),
+        (
+            {"eventType": "Combo Bolus", "insulin": 2, "relative": 1.5, "duration": 120},
+            [Bolus(T, 2), ExtendedBolus(T, 3, 120)],
+        ),
         ({"insulin": 4, "notes": "forgot my Lantus"}, [Bolus(T, 4)]),
         ({"insulin": 4, "notes": "Lantus 4 units"}, []),
         ({"insulin": 24, "insulinInjections": '[{"insulin": "Tresiba", "units": 20}]'}, [Bolus(T, 4)]),
@@ -92,9 +95,12 @@ def test_a_bad_entry_names_its_fault(fields, problem):
         ),
         (
             {"eventType": "Temporary Override", "insulinNeedsScaleFactor": 0.5, "durationType": "indefinite"},
-            [Override("exercise", T, T + 86400)],
+            [Override("insulin", T, T + 14 * 86400, None, 50)],
         ),
-        ({"eventType": "Temporary Override", "insulinNeedsScaleFactor": 1.5, "duration": 60}, []),
+        (
+            {"eventType": "Temporary Override", "insulinNeedsScaleFactor": 1.5, "duration": 60},
+            [Override("insulin", T, T + 3600, None, 150)],
+        ),
     ],
 )
 def test_what_a_treatment_stands_for(fields, records):
@@ -161,8 +167,18 @@ JSON = st.recursive(
     max_leaves=4,
 )
 FIELDS = "sgv type date insulin carbs duration absolute percent rate targetTop targetBottom correctionRange"
-FIELDS += " insulinInjections notes preBolus relative basal sens carbratio timezone units target_low"
-KINDS = ["Temp Basal", "Temporary Target", "Temporary Override", "Combo Bolus", "Suspend Pump"]
+FIELDS += " insulinInjections notes preBolus relative enteredinsulin splitNow percentage absorptionTime"
+FIELDS += " insulinNeedsScaleFactor durationInMilliseconds basal sens carbratio timezone units target_low"
+KINDS = [
+    "Temp Basal",
+    "Temporary Target",
+    "Temporary Override",
+    "Combo Bolus",
+    "Suspend Pump",
+    "Profile Switch",
+    "Exercise",
+    "Meal Bolus",
+]
 
 
 @settings(derandomize=True, max_examples=150, deadline=None, database=None)

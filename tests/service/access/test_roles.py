@@ -8,22 +8,23 @@ from service.access.guesses import MAX_GUESSES
 from service.access.roles import Role
 from tests.support.service import THERAPY, TOKEN, fetch, in_process, reading, stamp
 
-READERS = "person viewer admin"
+READERS = "person viewer uploader admin"
 WHO_MAY = {
-    "POST /cgm-reading": "sensor person admin",
-    "POST /meal": "person admin",
-    "POST /bolus": "person pump admin",
-    "POST /delivery": "person pump admin",
-    "DELETE /meal/{id}": "person admin",
-    "DELETE /bolus/{id}": "person admin",
+    "POST /cgm-reading": "sensor person uploader admin",
+    "POST /meal": "person uploader admin",
+    "POST /bolus": "person pump uploader admin",
+    "POST /delivery": "person pump uploader admin",
+    "DELETE /meal/{id}": "person uploader admin",
+    "DELETE /bolus/{id}": "person uploader admin",
+    "POST /bolus/{id}/stop": "person pump uploader admin",
     "PUT /therapy": "person admin",
     "POST /override": "person admin",
     "DELETE /override": "person admin",
     "POST /learn": "person admin",
     "PUT /model": "admin",
     "DELETE /model": "person admin",
-    "POST /meter-reading": "sensor person admin",
-    "POST /pump-status": "person pump admin",
+    "POST /meter-reading": "sensor person uploader admin",
+    "POST /pump-status": "person pump uploader admin",
     "GET /pump": f"pump {READERS}",
     "DELETE /pump": "person admin",
     "DELETE /patient": "admin",

@@ -1,6 +1,7 @@
 """`choki follow`, from a stand-in site into a running service."""
 
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -9,9 +10,10 @@ from device_adapters.nightscout import site as site_module
 from device_adapters.nightscout.fields import iso
 from device_adapters.nightscout.follow import Follower
 from device_adapters.nightscout.site import Site, SiteUnavailable
+from tests.support.commands import eventually, running
 from tests.support.nightscout import profile
 from tests.support.nightscout_site import SECRET, FakeSite
-from tests.support.service import THERAPY, TOKEN
+from tests.support.service import START_S, THERAPY, TOKEN
 
 
 def treatment(number, time_s, kind="Meal Bolus", **fields):
@@ -127,3 +129,61 @@ def test_a_mistake_is_one_line_and_copies_nothing(fake, server, patient, capsys)
         == amounts(server, "pumping", "readings", "glucose")
         == []
     )
+
+
+def test_it_outlives_a_site_that_is_away_and_a_restart_of_the_service(fake, server, patient, tmp_path):
+    now_s = round(time.time())
+    fake.documents["treatments"] = [treatment(1, now_s - 60, insulin=1)]
+    fake.faults = [404]
+    options = ("--secret", SECRET, "--service", server.url, "--patient", patient, "--every", 1)
+    with running(tmp_path / "log", "follow", fake.url, *options, token=TOKEN) as follower:
+        follower.says("answered 404.*still trying")
+        eventually(lambda: amounts(server, patient, "boluses", "units") == [1])
+        kept, fake.documents["treatments"] = fake.documents["treatments"], []
+        follower.says("lists nothing at all; still trying")
+        assert amounts(server, patient, "boluses", "units") == [1]
+        fake.faults = [302, 401, "html", "drop"]
+        follower.says("answered 401.*still trying")
+        server.kill()
+        fake.documents["treatments"] = [*kept, treatment(2, now_s, insulin=2)]
+        server.start()
+        eventually(lambda: amounts(server, patient, "boluses", "units") == [1, 2])
+
+
+def test_an_override_that_is_ended_days_after_its_start_is_ended_in_the_copy(fake, server, patient):
+    now_s = round(time.time())
+    switch = treatment(1, now_s - 5 * 86400, "Profile Switch", percentage=130, duration=10 * 1440)
+    fake.documents["treatments"] = [switch]
+    with Site(fake.url, SECRET) as site, Site(server.url, TOKEN, parameters={"patient": patient}) as service:
+        follower, percents = Follower(site, service, now_s - 28 * 86400), []
+        for later_s in (-1000, 0):
+            follower.copy(now_s + later_s)
+            percents.append(
+                (server.client.get("/override", params={"patient": patient}).json() or {}).get(
+                    "insulin_percent"
+                )
+            )
+            switch["duration"] = 4 * 1440
+    assert percents == [130, None]
+
+
+def test_a_copy_that_is_behind_or_no_longer_made_is_an_alert(app):
+    class Service:
+        def call(self, method, path, body):
+            return app(method, path, body)
+
+    def behind():
+        return [alert["message"] for alert in app.api("GET", "/alerts") if alert["code"] == "copy_behind"]
+
+    follower = Follower(SimpleNamespace(name="site"), Service(), 0)
+    for app.minute in (600, 611):
+        follower.tell(START_S + 60 * app.minute, 60, "the site answered 404")
+        assert behind() == []
+    app.minute = 612
+    assert behind() == [
+        "The copy of the Nightscout site is 12 minutes behind: the site answered 404. Check both."
+    ]
+    follower.tell(START_S + 60 * app.minute, 60, None)
+    assert behind() == []
+    app.minute = 624
+    assert "has stopped reporting" in behind()[0]

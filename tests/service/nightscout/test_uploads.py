@@ -17,7 +17,7 @@ BAD_ROWS = [
     "7",
     '["x"]',
     '{"sgv": NaN, "insulin": NaN, "date": DATE}',
-    '{"sgv": 1e999, "carbs": -1, "date": DATE}',
+    '{"sgv": 1e999, "carbs": -1e3, "date": DATE}',
     '{"sgv": ' + "9" * 5000 + ', "insulin": 1e3, "date": DATE}',
     '{"sgv": 5, "insulin": "\\ud800\\u0000", "eventType": "\\ud800\\u0000", "date": DATE}',
     '{"sgv": 100, "carbs": 9, "date": 0}',
@@ -122,7 +122,7 @@ def test_an_edit_or_deletion_reaches_an_imported_copy_but_not_the_pumps_own_bolu
     imported += [Record("bolus", START_S + 60 * 400, 6), Record("reading", START_S + 60 * 400, 250)]
     app.admin.app.state.service.store.import_records(app.patient, imported)
     app.api("POST", "/bolus", {"time": stamp(500), "units": 4})
-    kept, edited = treatment(300, "Meal", carbs=63), treatment(400, "Meal", carbs=63, insulin=6)
+    kept, edited = treatment(300, "Meal", carbs=63), treatment(400, "Meal", carbs=63, insulin=6, uuid="u")
     app("POST", "treatments", [kept, edited, treatment(500, "Meal", carbs=63, insulin=4, isValid=False)])
     app("POST", "treatments", [kept | {"notes": "pasta"}, edited | {"carbs": 50, "insulin": 5}])
     app("POST", "entries", entry(400, 250, isValid=False))
@@ -189,6 +189,8 @@ def test_a_real_site_uploads_whole(app):
             app("POST", collection, content=archive.read(f"{collection}.json"))
     counts = [len(app.counted(part)) for part in ("readings", "meals", "boluses", "deliveries")]
     assert counts == [1000, 9, 173, 342]
-    assert app.problems() == ["target_low in mg/dL: 0 is outside 60 to 300"]  # one of its old profiles
+    old_profile = "target_low in mg/dL: 0 is outside 60 to 400"
+    assert set(app.problems()) == {old_profile, "eventType: this event is kept, and changes no dose"}
+    assert len(app.problems()) < 20
     assert app.api("GET", "/therapy")["isf_mg_dl_per_u"] == pytest.approx(8 * 18.016)
     assert app.decision()["time"] == stamp(app.minute)

@@ -31,7 +31,7 @@ REFUSED = [
     ("/cgm-reading", [reading(9), [reading(8)]], "[1]"),
     ("/cgm-reading", 120, "body"),
     ("/meal", {"time": NOW, "carbs_g": 5000}, "carbs_g"),
-    ("/meal", {"time": stamp(71), "carbs_g": 50}, "time"),
+    ("/meal", {"time": stamp(731), "carbs_g": 50}, "time"),
     *(
         ("/meal", {"time": NOW, "carbs_g": 5, "id": id_}, "id")
         for id_ in ("", "a\x00", "\ud800", "x" * 201, "..", [], 1.5)
