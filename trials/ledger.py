@@ -54,6 +54,7 @@ class Ledger:
     def __init__(self) -> None:
         self.readings = Log(Readings)
         self.meals = Log(Meals)
+        self.low_treatments = Log(Meals)
         self.boluses = Log(Boluses)
         self.deliveries = Log(TempBasals)
         self.commands = Log(TempBasals)
@@ -68,6 +69,7 @@ class Ledger:
             self.deliveries.since(start_s, earlier=1),
             self.commands.since(start_s),
             self.overrides and self._overrides_since(start_s),
+            low_treatments=self.low_treatments.since(start_s),
         )
 
     def between(self, start_s: float, end_s: float) -> History:
@@ -79,6 +81,7 @@ class Ledger:
             deliveries[max(int(deliveries.time_s.searchsorted(start_s)) - 1, 0) :],
             self.commands.all().between(start_s, end_s),
             self._overrides_since(start_s),
+            low_treatments=self.low_treatments.all().between(start_s, end_s),
         )
 
     def _overrides_since(self, start_s: float) -> tuple[Override, ...]:

@@ -55,7 +55,7 @@ class Wearer:
         self._bolus_u = 0.0
         self._reading_mg_dl = self._read()
         self._rescue_g = self._rescue() if self.world.rescue else 0.0
-        self._told = self._eventful[step] and self._tell()
+        self._told = (self._eventful[step] or step in self.world.needs) and self._tell()
         # The service holds its command through a missed reading or two, unless it is told something.
         self._decides = self._told or not 0 < now_s - self._read_s <= STALE_S
         self._case = Case(self.ledger.for_decision(now_s), self.therapy, self.model, now_s)
@@ -116,7 +116,10 @@ class Wearer:
         if self._glucose_mg_dl >= rescue.below_mg_dl or self._now_s - self._rescued_s < 60 * rescue.wait_min:
             return 0.0
         self._rescued_s = self._now_s
-        if rescue.announced:
+        if rescue.announced and rescue.treats_low:
+            self.ledger.low_treatments.append(self._now_s, rescue.carbs_g)
+            self._eventful[self._step] = True
+        elif rescue.announced:
             total_g = self._announced_g[self._step] + rescue.carbs_g
             self._announced_g[self._step], self._eventful[self._step] = min(total_g, limits.MAX_CARBS_G), True
         return rescue.carbs_g
@@ -131,4 +134,7 @@ class Wearer:
             ledger.boluses.append(now_s, self._bolus_u)
         if world.exercise_min[step]:
             ledger.overrides += (Override("exercise", now_s, now_s + 60 * world.exercise_min.item(step)),)
-        return bool(self._announced_g[step] or self._bolus_u or world.exercise_min[step])
+        if need := world.needs.get(step):
+            ledger.overrides += (Override("insulin", now_s, now_s + 60 * need[0], None, need[1]),)
+        treated = len(ledger.low_treatments.all().between(now_s, now_s))
+        return bool(self._announced_g[step] or self._bolus_u or world.exercise_min[step] or need or treated)

@@ -1,7 +1,7 @@
 """Everything that happens to a person whatever the controller does, as plain arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from controller_core.local_time import DAY_S
 from controller_core.records import Floats
 from controller_core.therapy import Therapy
 from trials.draws.faults import draw_faults
-from trials.draws.insulin_effect import draw_insulin_effect
+from trials.draws.insulin_effect import draw_announced_needs, draw_insulin_effect
 from trials.draws.meals import draw_meals
 from trials.draws.person import draw_body, draw_therapy
 from trials.draws.sensor import draw_sensor
@@ -49,6 +49,8 @@ class World:
 
     absorbed: Floats  # the share of the pump's insulin that gets in: its noise, and a blocked set
     link_lost: NDArray[np.bool_]
+    # By step: the minutes and the percentage of an insulin override that is set then.
+    needs: Mapping[int, tuple[float, float]] = field(default_factory=dict)
 
 
 def draw_world(
@@ -89,4 +91,5 @@ def draw_world(
         sensor_silent=sensor.silent | faults.dropout,
         absorbed=faults.absorbed * np.maximum(1 + pump_percent / 100, 0),
         link_lost=faults.link,
+        needs=draw_announced_needs(scenario, streams, days),
     )

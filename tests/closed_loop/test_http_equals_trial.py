@@ -23,7 +23,10 @@ from trials.world import draw_world
 EVENTFUL = {
     "extends": "everyday",
     "exercise": [{"time": "17:00", "duration_min": 45, "announced": True}],
+    "needs": [{"time": "12:00", "duration_min": 400, "insulin_percent": 70, "announced": True}],
+    "rescue": {"below_mg_dl": 100, "carbs_g": 5, "wait_min": 360, "announced": True, "treats_low": True},
     "faults": [
+        {"kind": "dropout", "time": "05:00", "duration_min": 45},
         {"kind": "dropout", "time": "02:00", "duration_min": 10},
         {"kind": "link", "time": "08:00", "duration_min": 60},
         {"kind": "spike", "time": "11:00", "duration_min": 10, "size_mg_dl": 90},

@@ -21,7 +21,15 @@ def draw_insulin_effect(scenario: Scenario, streams: Streams, days: int) -> tupl
         if exercise.announced:
             told = max(start - steps(exercise.notice_min), 0)
             override_min[told] = max(override_min[told], (end - told) * STEP_MIN)
+    for need, start, _ in streams.occurrences("need", scenario.needs, days):
+        effect[start : start + steps(need.duration_min)] *= 100 / need.insulin_percent
     return effect * exertion, override_min
+
+
+def draw_announced_needs(scenario: Scenario, streams: Streams, days: int) -> dict[int, tuple[float, float]]:
+    """By the step at which an insulin override is set: its minutes and its percentage."""
+    needs = streams.occurrences("need", scenario.needs, days)
+    return {start: (need.duration_min, need.insulin_percent) for need, start, _ in needs if need.announced}
 
 
 def _by_time_of_day(sensitivity: Sensitivity) -> Floats:

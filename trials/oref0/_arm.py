@@ -135,7 +135,8 @@ def _news(case: Case) -> News:
     return News(
         1000 * case.now_s,
         newest(history.readings, history.readings.glucose_mg_dl),
-        newest(history.meals, history.meals.carbs_g),
+        newest(history.meals, history.meals.carbs_g)
+        or newest(history.low_treatments, history.low_treatments.carbs_g),
         newest(history.boluses, history.boluses.units),
         newest(history.deliveries, history.deliveries.rate_u_per_h, case.now_s - STEP_S) is not None,
     )

@@ -63,6 +63,8 @@ class Meal(Daily):
     carbs_sd_percent: Percent = 0
     carbs_range_g: Carbs = 0
     snack: Flag = False
+    duration_min: Annotated[float, _between(0, 720)] = 0
+    bolus_duration_min: Annotated[float, _between(0, 720)] = 0
 
 
 class Eating(Section):
@@ -78,6 +80,7 @@ class Announcement(Section):
     bolus: Flag = True
     bolus_delay_min: Annotated[float, _between(-60, 360)] = 0
     correction: Flag = True
+    duration: Flag = True
 
 
 class Period(Section):
@@ -142,6 +145,13 @@ class Rescue(Section):
     carbs_g: Annotated[float, _between(0, 100)] = 15
     wait_min: Annotated[float, _between(5, 360)] = 15
     announced: Flag = False
+    treats_low: Flag = False
+
+
+class Need(Daily):
+    duration_min: Annotated[float, _between(5, limits.MAX_OVERRIDE_MIN)]
+    insulin_percent: Annotated[float, _between(*limits.INSULIN_PERCENT_RANGE)]
+    announced: Flag = False
 
 
 class Fault(Daily):
@@ -184,6 +194,7 @@ class Scenario(Section):
     sensor: Sensor = Sensor()
     rescue: Rescue | None = None
     faults: Annotated[tuple[Fault, ...], Field(max_length=MAX_ENTRIES)] = ()
+    needs: Annotated[tuple[Need, ...], Field(max_length=MAX_ENTRIES)] = ()
 
     def for_learning(self) -> "Scenario":
         """The days of `learn_on`, lived by this scenario's person with the same settings, sensor and pump."""
