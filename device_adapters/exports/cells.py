@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from controller_core import limits
+from device_adapters.exports._choices import Choices
 
 BELOW_RANGE_MG_DL = limits.SENSOR_LOW_MG_DL
 ABOVE_RANGE_MG_DL = limits.SENSOR_HIGH_MG_DL + 1
@@ -38,9 +39,10 @@ def key(text: str) -> str:
 def bare(text: str) -> str:
     """A cell without the padding and guards that a spreadsheet leaves around a value."""
     plain = unicodedata.normalize("NFKC", text).replace("−", "-")
-    return plain.strip(" \t\r\n\x00\x1a\ufeff\u200b\u200e\u200f'\"=")
+    return plain.strip(" \t\r\n\x00\x1a\ufeff\u200b\u200e\u200f\u2066\u2067\u2068\u2069'\"=")
 
 
+@lru_cache(maxsize=8192)
 def is_blank(text: str) -> bool:
     return bare(text).lower() in _NOTHING
 
@@ -70,6 +72,7 @@ def glucose_mg_dl(text: str, mg_dl_per_unit: float) -> float | None:
     return None if value is None else round(value * mg_dl_per_unit, 2)
 
 
+@lru_cache(maxsize=256)
 def glucose_unit(name: str) -> float | None:
     """mg/dL for each unit that a column's name, or a unit's, speaks of."""
     name = key(name)
@@ -79,10 +82,34 @@ def glucose_unit(name: str) -> float | None:
 
 
 class Header:
-    """Finds columns by name. An absent column is -1, where every row has a blank cell."""
+    """Finds columns by name. An absent column is -1, where every row has a blank cell.
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self.keys = [key(name) for name in names]
+    `chosen` holds the columns that the user named, `sample` the first rows, and `above` the text before it.
+    """
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        choices: Choices | None = None,
+        sample: Sequence[Sequence[str]] = (),
+        above: str = "",
+    ) -> None:
+        self.names, self.keys, self.sample, self.above = names, [key(name) for name in names], sample, above
+        self.chosen: dict[str, int] = {}
+        for meaning, name in choices.columns if choices else ():
+            exact = [column for column, other in enumerate(names) if other.strip() == name]
+            column = exact[0] if name and exact else self.named(name) if key(name) else -1
+            if column >= 0 or not name:
+                self.chosen[meaning] = column
+
+    def cells(self, column: int) -> list[str]:
+        """Those of the sample that are filled."""
+        return [row[column] for row in self.sample if 0 <= column < len(row) and not is_blank(row[column])]
+
+    def matching(self, pattern: str) -> int:
+        """The first column whose whole `key` fits a regular expression."""
+        fits = re.compile(pattern).fullmatch
+        return next((column for column, name in enumerate(self.keys) if fits(name)), -1)
 
     def named(self, *names: str) -> int:
         """The column with one of these names; an earlier name is preferred."""

@@ -62,6 +62,8 @@ class Found:
         self.overrides: list[Override] = []
         self.ids: dict[Record, list[str]] = {}
         self.deleted: list[Record] = []
+        # What the file says of its own days: (a time in the day, "basal", "bolus" or "insulin", units).
+        self.daily_totals: list[tuple[float, str, float]] = []
         self.refuse_readings: str | None = None
         self.unreadable, self.first_unreadable = 0, ""
         self._last_unreadable = self.where

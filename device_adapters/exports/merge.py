@@ -131,3 +131,9 @@ def disagree(new: Readings, known: Readings) -> bool:
     if len(differences) < _ENOUGH_TO_COMPARE:
         return False
     return bool(np.abs(differences - np.median(differences)).mean() > _OTHER_PERSON_MG_DL)
+
+
+def interleaved(readings: Readings) -> bool:
+    """Whether readings within five minutes of each other differ by too much to be one person's."""
+    steps = np.diff(readings.glucose_mg_dl)[np.diff(readings.time_s) <= 300]
+    return len(steps) >= _ENOUGH_TO_COMPARE and bool(np.abs(steps).mean() > _OTHER_PERSON_MG_DL)

@@ -1,6 +1,6 @@
 """The one way in: from files of any known format to one history."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from os import PathLike
@@ -10,20 +10,24 @@ from controller_core import limits
 from controller_core.errors import InvalidInput
 from controller_core.records import History, Override, PastTherapy
 from controller_core.therapy import Therapy
-from device_adapters.exports import merge
+from device_adapters.exports import _totals, merge
+from device_adapters.exports._choices import Choices, listed
+from device_adapters.exports._people import one_person
 from device_adapters.exports.account import Account
-from device_adapters.exports.cells import MMOL_L_BELOW, Unreadable
+from device_adapters.exports.cells import MMOL_L_BELOW, Header, Unreadable
 from device_adapters.exports.daylight import known_zone, untangle
 from device_adapters.exports.documents import documents, is_json
 from device_adapters.exports.estimate import estimate_therapy
-from device_adapters.exports.formats import nightscout, tidepool
+from device_adapters.exports.formats import FlatDocuments, nightscout, tidepool
+from device_adapters.exports.formats._any_table import advice
+from device_adapters.exports.formats.flattened import Document
 from device_adapters.exports.found import KINDS, Found, Record, Room, counts
 from device_adapters.exports.sources import Source, Sources, reading
 from device_adapters.exports.stamps import AmbiguousDates, DateOrder
-from device_adapters.exports.tables import Table, Times, find_table, read_table, read_times
+from device_adapters.exports.tables import Table, Times, _likeliest_header, find_table, read_table, read_times
 from device_adapters.exports.text import HEAD_BYTES
 
-FORMATS = "Nightscout or Tidepool JSON, or a CSV of Dexcom Clarity, LibreView, CareLink, AZT1D, T1D-UOM"
+FORMATS = "an export of Nightscout, Tidepool, Glooko, Tandem, CareLink, Clarity, LibreView or xDrip+"
 # A few bad rows are damage, and are skipped. More than this share means that the file is being misread.
 MAX_UNREADABLE_SHARE = 0.1
 
@@ -62,19 +66,25 @@ def read_exports(
     *,
     date_order: str | None = None,
     assume_utc: bool = False,
+    columns: Mapping[str, str] | Iterable[str] = (),
+    person: str | None = None,
 ) -> Export:
     """Reads one person's files, folders and archives, or raises `InvalidInput`.
 
     Local times are in `timezone`. Without one they are refused, or with `assume_utc` read as UTC.
     `date_order`, "day-first" or "month-first", settles dates such as 01/02/2024 where their file does not.
+    `columns` names the header for a meaning, as {"glucose": "value"} or ["glucose=value"].
+    `person` chooses among the people in a table.
     """
     timezone = None if timezone is None else _zone_named(timezone)
     paths = [paths] if isinstance(paths, str | PathLike) else paths
-    account, history, files = Account(), History(), []
+    account, history, files, choices = Account(), History(), [], Choices.of(columns, person)
     with Sources() as sources:
-        listed = sources.of(map(Path, paths))
-        reader = _Reader(account, timezone, DateOrder(date_order) if date_order else None, assume_utc)
-        for found, part in reader.each(listed):
+        every = sources.of(map(Path, paths))
+        reader = _Reader(
+            account, timezone, DateOrder(date_order) if date_order else None, assume_utc, choices
+        )
+        for found, part in reader.each(every):
             if not found.verbatim:
                 part = merge.without_repeats(part, account.merged)
             if merge.disagree(part.readings, history.readings):
@@ -89,6 +99,7 @@ def read_exports(
             account.files.append(found.account)
             account.notices += found.notices
             files.append(found)
+    _check_used(choices)
     if len(files) > 1 and not all(found.verbatim for found in files):
         history = replace(history, deliveries=merge.cut_at_next(history.deliveries, account.merged))
     deleted = _history_of([record for found in files for record in found.deleted])
@@ -98,11 +109,14 @@ def read_exports(
     )
     therapies = sorted((entry for found in files for entry in found.therapies), key=lambda entry: entry[0])
     if not (therapies or any(counts(kept).values()) or any(counts(deleted).values())):
-        raise _nothing_in(listed, account)
+        raise _nothing_in(every, account)
     zones = [therapy.timezone for _, therapy in therapies[-1:]] + [found.timezone for found in files]
     zone = timezone or next(filter(None, zones), "UTC")
     ids = {record: names for found in reversed(files) for record, names in found.ids.items()}
     therapy, verbatim = therapies[-1][1] if therapies else None, all(found.verbatim for found in files)
+    account.days = _totals.days_of(kept, zone)
+    account.notices += _totals.against_totals(account.days, (t for f in files for t in f.daily_totals), zone)
+    account.notices += [] if verbatim else _totals.against_a_body(account.days)
     return Export(kept, therapy, zone, account, tuple(therapies), deleted, ids, verbatim)
 
 
@@ -112,6 +126,7 @@ class _Reader:
     timezone: str | None
     date_order: DateOrder | None
     assume_utc: bool
+    choices: Choices
     room: Room = field(default_factory=Room)
 
     def each(self, sources: list[Source]) -> Iterator[tuple[Found, History]]:
@@ -120,13 +135,19 @@ class _Reader:
         waiting: list[Table] = []
         site = nightscout.Site(self.timezone, self.account.merged)
         unfinished: list[tuple[Found, int]] = []
+        flat: dict[str, list[Table]] = {}  # the sheets of one workbook are one set of documents
         for source in sources:
             with reading(source.name):
                 with source.open() as file:
                     head = file.read(HEAD_BYTES)
                 if is_json(head):
-                    unfinished += self._documents(source, head, site)
-                elif table := find_table(source, head):
+                    unfinished += self._documents(source, head, documents(source, head), site)
+                elif table := find_table(source, head, self.choices):
+                    self.choices.headers |= dict.fromkeys(table.names)
+                    table = one_person(table)
+                    if table.format is FlatDocuments:
+                        flat.setdefault(source.workbook or source.name, []).append(table)
+                        continue
                     try:
                         times = read_times(table, self.timezone or "UTC", None)
                     except AmbiguousDates:
@@ -136,6 +157,10 @@ class _Reader:
                     yield self._table(table, times)
                 else:
                     self._unknown(source, head, empty=False)
+        for name, tables in flat.items():
+            with reading(name):
+                source = replace(tables[0].source, name=name)
+                unfinished += self._documents(source, b"", _rows_as_documents(tables), site)
         site.finish([found for found, _ in unfinished])
         yield from (self._checked(found, rows) for found, rows in unfinished)
         for table in waiting:
@@ -144,13 +169,17 @@ class _Reader:
             with reading(table.source.name):
                 yield self._table(table, read_times(table, self.timezone or "UTC", order))
 
-    def _documents(self, source: Source, head: bytes, site: nightscout.Site) -> list[tuple[Found, int]]:
+    def _documents(
+        self, source: Source, head: bytes, every: Iterable[Document | Unreadable], site: nightscout.Site
+    ) -> list[tuple[Found, int]]:
         """The file's records and its number of documents, or nothing if it is in no known format."""
         found, number = Found(source.name, self.room), 0
         pool = tidepool.Tidepool(found, self.timezone)
-        for number, document in enumerate(documents(source, head), 1):
+        for number, document in enumerate(every, 1):
             found.where = ("document", number)
             try:
+                if isinstance(document, Unreadable):
+                    raise document
                 if tidepool.matches(document):
                     found.account.format = tidepool.NAME
                     pool.add(document)
@@ -196,20 +225,48 @@ class _Reader:
                 f"its glucose would be about {typical:.0f} mg/dL, so it is not in the unit that it states"
             )
             raise InvalidInput(account.name, f"{problem}; correct mg/dL or mmol/L in the file")
-        return found, found.history()
+        history = found.history()
+        if merge.interleaved(history.readings):
+            found.notice("its glucose jumps as if two people's were mixed; if so, add --column person=HEADER")
+        return found, history
 
     def _unknown(self, source: Source, head: bytes, empty: bool) -> None:
         if head.startswith((b"PK", b"\xd0\xcf\x11\xe0")):
-            problem = "is a spreadsheet or a document; save it as CSV"
+            problem = "is a document, or a workbook that is empty, damaged or locked; save it as CSV"
         elif head.startswith(b"%PDF"):
             problem = "is a PDF; export the data as CSV"
-        elif empty or not head.strip():
+        elif empty or (head and not head.strip()) or not source.size:
             problem = "is empty"
+        elif not is_json(head) and (header := _likeliest_header(source, head)):
+            self.choices.headers |= dict.fromkeys(header.names)
+            problem = (
+                f"is in no known format, and has the columns {listed(header.names)}; add {advice(header)}"
+            )
         else:
-            problem = f"is in no known format; give {FORMATS}, or one with the columns time and glucose_mg_dl"
+            problem = f"is in no known format; give {FORMATS}, or a table with a time and a glucose column"
         if not (source.packed or empty):
             raise InvalidInput(source.name, problem)
-        self.account.notices.append(f"{source.name} is left out: it {problem.partition(';')[0]}")
+        cause, _, remedy = problem.rpartition("; ")
+        hint = f"; to read it, {remedy}" if remedy.startswith("add") and "=HEADER" not in remedy else ""
+        self.account.notices.append(f"{source.name} is left out: it {cause or problem}{hint}")
+
+
+def _rows_as_documents(tables: list[Table]) -> Iterator[Document | Unreadable]:
+    for table in tables:
+        reader = FlatDocuments(table.header(), Found(table.source.name))
+        for _, cells, fault in table.rows(reader.locate):
+            yield Unreadable(fault, table.delimiter.join(cells)) if fault else reader.document(cells)
+
+
+def _check_used(choices: Choices) -> None:
+    """An option that fits nothing is a mistake, and must not pass in silence."""
+    for pair in choices.columns:
+        if not Header(list(choices.headers), Choices((pair,))).chosen:
+            there = f"the columns are {listed(choices.headers)}" if choices.headers else "no file is a table"
+            raise InvalidInput("--column", f"no column is named {pair[1][:80]!r}; {there}")
+    if choices.person is not None and choices.person not in choices.people:
+        there = f"they hold {listed(choices.people)}" if choices.people else "add --column person=HEADER"
+        raise InvalidInput("--person", f"{choices.person[:80]!r} is not in the files; {there}")
 
 
 def _history_of(records: list[Record]) -> History:
@@ -223,6 +280,8 @@ def _nothing_in(sources: list[Source], account: Account) -> InvalidInput:
     causes = [f"{file.first[why]}: {why}" for file in account.files for why, _ in file.skipped.most_common(1)]
     cause = next(iter(causes + [notice for notice in account.notices if "left out" in notice]), "no rows")
     name = sources[0].name if len(sources) == 1 else "files"
+    if "--column" in cause:
+        return InvalidInput(name, f"no glucose, insulin or food was found: {cause}")
     return InvalidInput(
         name, f"no glucose, insulin or food was found ({cause}); give {FORMATS} with data in it"
     )

@@ -1,4 +1,4 @@
-"""From paths to the files in them: folders, zips and gzip are opened, within limits and never to disk."""
+"""From paths to the files in them: folders, zips, gzip and workbooks are opened, within limits and never to disk."""
 
 import gzip
 import io
@@ -13,6 +13,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
 from controller_core.errors import InvalidInput
+from device_adapters.exports import _sheets
 
 # A year of one-minute readings is about 300 MB in the wordiest format, indented Tidepool JSON.
 MAX_TOTAL_MB = 500
@@ -20,17 +21,22 @@ MAX_FILES = 1000
 MAX_ARCHIVE_DEPTH = 2
 # Opening a zip loads its whole list of members, so the list's size is checked first.
 MAX_ZIP_DIRECTORY_BYTES = 2_000_000
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 READ_ERRORS = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError)
 
 
 @dataclass(frozen=True)
 class Source:
-    """One file, which can be opened again and again. It is `packed` if it lay in a folder or an archive."""
+    """One file, which can be opened again and again. It is `packed` if it lay in a folder or an archive.
+
+    A sheet is a CSV file, and has the name of its `workbook`.
+    """
 
     name: str
     open: Callable[[], IO[bytes]]
     size: int
     packed: bool = False
+    workbook: str = ""
 
 
 @contextmanager
@@ -80,12 +86,16 @@ class Sources(ExitStack):
         with source.open() as file:
             magic = file.read(4)
         zipped, gzipped = magic in (b"PK\x03\x04", b"PK\x05\x06"), magic.startswith(b"\x1f\x8b")
-        if (zipped or gzipped) and depth == MAX_ARCHIVE_DEPTH:
-            raise InvalidInput(source.name, f"lies over {MAX_ARCHIVE_DEPTH} archives deep; unpack it first")
         inner = self._members(source) if zipped else [self._gunzipped(source)] if gzipped else None
+        if inner is not None and depth == MAX_ARCHIVE_DEPTH:
+            raise InvalidInput(source.name, f"lies over {MAX_ARCHIVE_DEPTH} archives deep; unpack it first")
         if inner is not None:
             self._files_left -= depth > 0
             return [file for member in inner for file in self._unpacked(member, depth + 1)]
+        if (zipped or magic == _OLD_EXCEL) and (sheets := self._sheets(source)):
+            self._bytes_left -= sum(sheet.size for sheet in sheets)
+            self._files_left -= len(sheets)
+            return sheets
         self._bytes_left -= source.size
         self._files_left -= 1
         return [source]
@@ -101,7 +111,8 @@ class Sources(ExitStack):
             self._check(source.name, 0, MAX_FILES + 1)
         archive = self.enter_context(zipfile.ZipFile(file))
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-            return None  # a spreadsheet, which the reader names as such
+            self._check(source.name, sum(member.file_size for member in archive.infolist()), 1)
+            return None  # a workbook or a document
         members = [m for m in archive.infolist() if not m.is_dir() and not _is_litter(m.filename)]
         self._check(source.name, sum(member.file_size for member in members), len(members))
         if any(member.flag_bits & 1 for member in members):
@@ -109,6 +120,22 @@ class Sources(ExitStack):
         return [
             Source(f"{source.name}/{m.filename}", partial(archive.open, m), m.file_size, True)
             for m in members
+        ]
+
+    def _sheets(self, source: Source) -> list[Source]:
+        try:
+            with source.open() as file:
+                sheets = _sheets.sheets(file.read(), self._bytes_left) or []
+        except _sheets.TooLarge:
+            problem = (
+                f"is too large: the limit for opening a workbook is {_sheets.MAX_MEMORY_MB:,} MB of memory"
+            )
+            raise InvalidInput(source.name, f"{problem}; save its sheets as CSV") from None
+        self._check(source.name, sum(len(content) for _, content in sheets), len(sheets))
+        packed = source.packed or len(sheets) > 1
+        return [
+            Source(f"{source.name}/{name}", partial(io.BytesIO, content), len(content), packed, source.name)
+            for name, content in sheets
         ]
 
     def _gunzipped(self, source: Source) -> Source:

@@ -5,7 +5,7 @@ from array import array
 from datetime import date
 from enum import StrEnum
 from functools import lru_cache
-from math import nan
+from math import isnan, nan
 
 import numpy as np
 
@@ -46,8 +46,10 @@ class Stamps:
         self._date, self._second, self._offset = array("q"), array("d"), array("d")
         self.order: DateOrder | None = None
 
-    def add(self, text: str) -> None:
+    def add(self, text: str, utc: bool = False) -> None:
+        """With `utc`, a time without an offset is in UTC."""
         day, second, offset = _split(text)
+        offset = 0.0 if utc and isnan(offset) else offset
         self._date.append(self._dates.setdefault(day, len(self._dates)))
         self._second.append(second)
         self._offset.append(offset)

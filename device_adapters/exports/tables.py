@@ -3,16 +3,19 @@
 import csv
 import io
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice, repeat
 
 import numpy as np
 
 from controller_core.errors import InvalidInput
 from device_adapters.exports import daylight
+from device_adapters.exports._choices import Choices
+from device_adapters.exports._clocks import shape
 from device_adapters.exports.cells import Header, Unreadable, is_blank
-from device_adapters.exports.formats import TABLE_FORMATS
+from device_adapters.exports.formats import TABLE_FORMATS, Plain, _words
 from device_adapters.exports.formats.base import TableFormat
 from device_adapters.exports.found import MAX_RECORDS, Found
 from device_adapters.exports.sources import Source
@@ -22,20 +25,38 @@ from device_adapters.exports.text import encodings, open_text
 DELIMITERS = ",;\t|"
 MAX_LINES_BEFORE_HEADER = 50
 MAX_LINE_CHARACTERS = 100_000
+_SAMPLE_ROWS = 30
+# What Nightscout's /api/v1/entries.csv holds, with no header.
+_NIGHTSCOUT_ENTRIES = ["dateString", "date", "sgv", "direction", "device"]
 
 
 @dataclass(frozen=True)
 class Table:
+    """`left_out` has a byte for each row, which is 1 if the row is another person's."""
+
     source: Source
     encoding: str
     delimiter: str
     header_line: int
     names: list[str]
     format: type[TableFormat]
+    choices: Choices = field(default_factory=Choices)
+    sample: tuple[list[str], ...] = ()
+    above: str = ""
+    left_out: bytes = b""
 
-    def rows(self) -> Iterator[tuple[int, list[str], str]]:
-        """(line, cells, what the row fails to be, or ""). Rows are padded, and end in a blank cell."""
-        width, previous_width, line = len(self.names), len(self.names), ""
+    def header(self) -> Header:
+        return Header(self.names, self.choices, self.sample, self.above)
+
+    def rows(
+        self, on_section: Callable[[Header], None] | None = None
+    ) -> Iterator[tuple[int, list[str], str]]:
+        """(line, cells, what the row fails to be, or ""). Rows are padded, and end in a blank cell.
+
+        The header of each later section is not a row, and goes to `on_section`.
+        """
+        names, width, previous_width, line = self.names, len(self.names), len(self.names), ""
+        left_out = chain(self.left_out, repeat(0))
 
         def lines() -> Iterator[str]:
             nonlocal line
@@ -56,29 +77,74 @@ class Table:
                         raise csv.Error(f"the limit is {2 * MAX_RECORDS:,} lines")
                     if not line:  # the reader ran off the end of the file within one cell
                         raise csv.Error(f"a quotation mark on line {first} is never closed")
-                    if any(cells) and cells != self.names:
-                        fault = "a row as wide as the header" if "".join(cells[width:]).strip() else ""
-                        if len(cells) < min(previous_width, width) and line[-1] not in "\r\n":
-                            fault = "a whole row"
-                        previous_width = len(cells)
+                    if not any(cells) or cells == names:
+                        continue
+                    if not any(cell[:1].isdigit() for cell in cells):
+                        header = self.header() if cells == self.names else Header(cells, self.choices)
+                        if self.format.starts_section(header):
+                            names, width, previous_width = cells, len(cells), len(cells)
+                            self.choices.headers |= dict.fromkeys(names)
+                            if on_section:
+                                on_section(header)
+                            continue
+                    wide = self.format.HEADER_NAMES_COLUMNS and "".join(cells[width:]).strip()
+                    fault = "a row as wide as the header" if wide else ""
+                    if len(cells) < min(previous_width, width) and line[-1] not in "\r\n":
+                        fault = "a whole row"
+                    previous_width = len(cells)
+                    if not next(left_out):
                         yield number, cells + [""] * max(width + 1 - len(cells), 1), fault
             except csv.Error as error:
                 raise InvalidInput(self.source.name, f"cannot be read past line {number}: {error}") from None
 
 
-def find_table(source: Source, head: bytes) -> Table | None:
+def find_table(source: Source, head: bytes, choices: Choices | None = None) -> Table | None:
     for encoding in encodings(head):
-        text = head.decode(encoding, "replace").replace("\x00", "").replace("\ufeff", "")
-        lines = list(islice(io.StringIO(text, newline=""), MAX_LINES_BEFORE_HEADER))
-        for above, line in enumerate(lines):
-            for delimiter in sorted(DELIMITERS, key=line.count, reverse=True):
-                # A name in quotes may run on into the next line.
-                reader = csv.reader(lines[above : above + 3], delimiter=delimiter, skipinitialspace=True)
-                header = Header(names := next(reader))
-                for format in TABLE_FORMATS:
-                    if len(names) > 1 and format.matches(header):
-                        return Table(source, encoding, delimiter, above + reader.line_num, names, format)
+        tables = list(_candidates(source, head, encoding, choices or Choices()))
+        for table in tables:
+            header = table.header()
+            if format := next((format for format in TABLE_FORMATS[:-1] if format.matches(header)), None):
+                return replace(table, format=format)
+        if plain := [table for table in tables if len(table.names) > 1 and Plain.matches(table.header())]:
+            return max(plain, key=_likelihood)
     return None
+
+
+def _likeliest_header(source: Source, head: bytes) -> Header | None:
+    """Of a file that no format fits, if it is a table at all."""
+    tables = _candidates(source, head, next(encodings(head)), Choices())
+    whole = [t for t in tables if t.sample and len(t.sample[0]) >= len(t.names) > 1]
+    return max(whole, key=_likelihood).header() if whole else None
+
+
+def _likelihood(table: Table) -> tuple[bool, int, bool, int]:
+    """A title or a row of units may name a column or two. The header names more, and has records under it."""
+    header = table.header()
+    known = sum(column >= 0 for column in Plain.columns(header).values()) + len(header.chosen)
+    records = [any(map(shape, row)) for row in table.sample[:3]]
+    return any(records), known + (header.matching(_words.TIME) >= 0), any(records[:1]), -table.header_line
+
+
+def _candidates(source: Source, head: bytes, encoding: str, choices: Choices) -> Iterator[Table]:
+    """The file under each line that may be its header, by each delimiter that the line has."""
+    text = head.decode(encoding, "replace").replace("\x00", "").replace("\ufeff", "")
+    lines = list(islice(io.StringIO(text, newline=""), MAX_LINES_BEFORE_HEADER + _SAMPLE_ROWS))
+    usual = max(DELIMITERS, key=text.count)
+    for above, line in enumerate(lines[:MAX_LINES_BEFORE_HEADER]):
+        for delimiter in sorted(set(DELIMITERS) & set(line), key=line.count, reverse=True) or [usual]:
+            # A name in quotes may run on into the next line.
+            reader = csv.reader(lines[above : above + 3], delimiter=delimiter, skipinitialspace=True)
+            names, start = next(reader), above + reader.line_num
+            if any(shape(name) in ("instant", "date", "clock") for name in names):
+                if "".join(lines[:above]).strip():
+                    continue
+                entries = len(names) > 2 and re.fullmatch(r"\d{13}", names[1].strip())
+                numbers = [str(number) for number in range(1, len(names) + 1)]
+                names, start = _NIGHTSCOUT_ENTRIES + numbers[5:] if entries else numbers, above
+            if any(names):
+                below = csv.reader(lines[start:][:_SAMPLE_ROWS], delimiter=delimiter, skipinitialspace=True)
+                sample, title = tuple(filter(any, below)), "".join(lines[:above])
+                yield Table(source, encoding, delimiter, start, names, Plain, choices, sample, title)
 
 
 @dataclass(frozen=True)
@@ -91,10 +157,10 @@ class Times:
 
 
 def read_times(table: Table, timezone: str, order_if_unclear: DateOrder | None) -> Times:
-    reader = table.format(Header(table.names), Found(table.source.name))
+    reader = table.format(table.header(), Found(table.source.name))
     stamps = Stamps(table.source.name)
-    for _, cells, _ in table.rows():
-        stamps.add(reader.when(cells) or "")
+    for _, cells, _ in table.rows(reader.locate):
+        stamps.add(reader.when(cells) or "", reader.utc)
     wall_s, offset_s = stamps.wall_s(order_if_unclear), stamps.offset_s
     local = np.isfinite(wall_s) & np.isnan(offset_s)
     placed = daylight.Placed(wall_s - offset_s, *np.zeros((2, len(wall_s)), dtype=bool))
@@ -106,10 +172,10 @@ def read_times(table: Table, timezone: str, order_if_unclear: DateOrder | None) 
 def read_table(table: Table, times: Times, found: Found) -> int:
     """Adds the table's records to `found`, and returns how many rows it has."""
     found.account.format = table.format.NAME
-    reader = table.format(Header(table.names), found)
+    reader = table.format(table.header(), found)
     all_s, nonexistent, displaced = times.placed
     for (line, cells, fault), time_s, lost in zip(
-        table.rows(), all_s.tolist(), displaced.tolist(), strict=False
+        table.rows(reader.locate), all_s.tolist(), displaced.tolist(), strict=False
     ):
         found.where = ("line", line)
         found.refuse_readings = (

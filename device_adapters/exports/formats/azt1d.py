@@ -2,50 +2,34 @@
 
 import re
 
-from device_adapters.exports.cells import Header
-from device_adapters.exports.formats.base import TableFormat
-from device_adapters.exports.found import UNKNOWN_BASAL
+from device_adapters.exports.formats import _basal
+from device_adapters.exports.formats._named import EXTENDED_MIN as EXTENDED_MIN
+from device_adapters.exports.formats._named import Named
 
 # Some of the set's people have rates a thousand times too large. None of them needs this much.
 MAX_BASAL_U_PER_H = 10.0
 # A row's rate says nothing about a long gap after it.
 BASAL_HOLDS_MIN = 30.0
-# The set leaves out how long an extended bolus ran. The pump's closed loop allows two hours.
-EXTENDED_MIN = 120.0
 _EXTENDED = re.compile(r"extended\D*([\d.,]+) ?% ?/ ?([\d.,]+)", re.IGNORECASE)
 
 
-class Azt1d(TableFormat):
+class Azt1d(Named):
     NAME = "AZT1D"
-
-    @staticmethod
-    def matches(header: Header) -> bool:
-        return header.has("EventDateTime") and header.holding("CGM") >= 0
-
-    def locate(self, header: Header) -> None:
-        self.time, self.glucose = header.named("EventDateTime"), header.holding("CGM")
-        self.basal, self.carbs = header.named("Basal"), header.named("CarbSize")
-        self.bolus, self.bolus_type = header.named("TotalBolusInsulinDelivered"), header.named("BolusType")
-        self.unit = header.unit(self.glucose) or 1.0
-        self.rates: list[tuple[float, float | None, int]] = []
+    UNIT = 1.0
+    RATE_HOLDS_MIN = BASAL_HOLDS_MIN
+    LAYOUTS = (
+        {"time": "eventdatetime", "glucose": ".*cgm.*", "own": "basal|totalbolusinsulindelivered|carbsize"}
+        | {"basal?": "basal", "carbs?": "carbsize", "bolus?": "totalbolusinsulindelivered"}
+        | {"bolus_type?": "bolustype"},
+    )
 
     def row(self, time_s: float, cells: list[str]) -> None:
-        self.found.reading(time_s, self.glucose_mg_dl(cells[self.glucose], self.unit))
-        self.found.meal(time_s, self.number(cells[self.carbs]))
-        self.found.bolus(time_s, self.number(cells[self.bolus]))
-        if extended := _EXTENDED.search(cells[self.bolus_type]):  # the share given at once, of the whole
-            later_u = (1 - (self.number(extended[1]) or 0) / 100) * (self.number(extended[2]) or 0)
-            self.found.extended_bolus(time_s, later_u, EXTENDED_MIN)
-            self.found.notice(
-                "extended boluses have no duration here; their later part is spread over 2 hours"
-            )
-        rate = self.number(cells[self.basal])
-        if rate is None:
-            self.found.skip_blank(UNKNOWN_BASAL)
-        elif rate > MAX_BASAL_U_PER_H:
-            self.found.skip(f"basal over {MAX_BASAL_U_PER_H:g} U/h is in another unit, so it is unknown")
-            rate = None
-        self.rates.append((time_s, rate, self.line))
+        super().row(time_s, cells)
+        if extended := _EXTENDED.search(
+            cells[self.at["bolus_type"]]
+        ):  # the share given at once, of the whole
+            self.extend(time_s, (1 - (self.number(extended[1]) or 0) / 100) * (self.number(extended[2]) or 0))
 
     def finish(self, newest_first: bool) -> None:
-        self.found.rate_changes(self.rates[:: -1 if newest_first else 1], BASAL_HOLDS_MIN)
+        self.rates = _basal.in_units(self.rates, self.found, MAX_BASAL_U_PER_H)
+        super().finish(newest_first)

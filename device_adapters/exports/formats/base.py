@@ -14,15 +14,23 @@ class TableFormat(ABC):
     NAME: ClassVar[str]
     # The order in which the format is published, for a file whose dates do not settle it.
     DATE_ORDER: ClassVar[DateOrder | None] = None
+    # False where a section's first line is a title, so that rows may be wider than it.
+    HEADER_NAMES_COLUMNS: ClassVar[bool] = True
     time: int
+    utc = False  # whether times without an offset are in UTC
 
     def __init__(self, header: Header, found: Found) -> None:
         self.found = found
         self.locate(header)
 
-    @staticmethod
+    @classmethod
     @abstractmethod
-    def matches(header: Header) -> bool: ...
+    def matches(cls, header: Header) -> bool: ...
+
+    @classmethod
+    def starts_section(cls, header: Header) -> bool:
+        """Whether a row of words further down is a new header, for which `locate` is called again."""
+        return False
 
     @abstractmethod
     def locate(self, header: Header) -> None:

@@ -3,121 +3,124 @@
 import re
 
 from controller_core import limits
+from controller_core.decision import STEP_S
 from device_adapters.exports.cells import Header, Unreadable, bare, is_blank, key
-from device_adapters.exports.formats.base import TableFormat
-from device_adapters.exports.found import FINGER_STICK
+from device_adapters.exports.formats._basal import rates_of_doses
+from device_adapters.exports.formats._carelink_basal import Event, rate_changes
+from device_adapters.exports.formats._named import NO_RECORD, Named
+from device_adapters.exports.found import Found
 
 _MARKER = re.compile(r"(insulin|meal)\s*:\s*([\d.,]+)\s*(\w*)", re.IGNORECASE)
+_AUTOMATIC = re.compile("auto(matic|mated)?(basal|insulin)|microbolus")
+_PROFILE_RATE = re.compile(r"\bRATE=(\d+(?:[.,]\d+)?)")
+_LARGEST_DOSE_U = limits.MAX_BASAL_U_PER_H * STEP_S / 3600
 
 
-class CareLink(TableFormat):
+class CareLink(Named):
     NAME = "Medtronic CareLink"
+    UNIT = 1.0
+    EMPTY_ROW = NO_RECORD
+    REPEATS = "bwz.*|presetbolus|(sensor)?calibrationbg.*"
+    LAYOUTS = (
+        {"date": "date", "time": "time", "own": "index|isig.*|bolustype"}
+        | {"measure": "sensorglucose.*|bolusvolumedelivered.*", "glucose?": "sensorglucose.*"}
+        | {"meter?": "bgreading.*", "calibration?": "sensorcalibrationbg.*", "exception?": "sensorexception"}
+        | {"schedule?": "basalrate.*", "suspend?": "suspend", "temp_type?": "tempbasaltype"}
+        | {"temp?": "tempbasalamount.*", "temp_length?": "tempbasalduration.*", "kind?": "bolustype"}
+        | {"selected?": "bolusvolumeselected.*", "delivered?": "bolusvolumedelivered.*"}
+        | {"lasted?": "bolusduration.*", "programmed?": "programmedbolusduration.*", "source?": "bolussource"}
+        | {"carbs?": ".*carbinputg.*", "exchanges?": ".*carbinputexch.*", "marker?": "eventmarker"}
+        | {"raw_type?": "rawtype", "raw?": "rawvalues", "total_insulin?": "dailyinsulintotal.*"},
+    )
 
-    def locate(self, header: Header) -> None:
-        self._locate_section(header)
-        self.injections: list[tuple[float, float, int]] = []
-        # (time, line, what changes, its value) for everything that bears on the basal rate
-        self.basal_events: list[tuple[float, int, str, float]] = []
+    def __init__(self, header: Header, found: Found) -> None:
+        self.basal_events: list[Event] = []
         self.automatic_days = False
-
-    @staticmethod
-    def matches(header: Header) -> bool:
-        measures = header.holding("Sensor Glucose", "Bolus Volume Delivered") >= 0
-        return measures and header.has("Date", "Time") and header.holding("Index", "ISIG", "Bolus Type") >= 0
-
-    def _locate_section(self, header: Header) -> None:
-        self.date, self.time = header.named("Date"), header.named("Time")
-        self.glucose = header.holding("Sensor Glucose")
-        self.unit = header.unit(self.glucose) or 1.0
-        self.finger_sticks = header.holding("BG Reading"), header.holding("Sensor Calibration BG")
-        self.rate, self.suspend = header.holding("Basal Rate"), header.named("Suspend")
-        self.temp = [header.holding(f"Temp Basal {part}") for part in ("Type", "Amount", "Duration")]
-        self.bolus = [
-            header.holding(f"Bolus {p}") for p in ("Type", "Volume Delivered", "Duration", "Source")
-        ]
-        self.carbs, self.exchanges = header.holding("Carb Input (g"), header.holding("Carb Input (exch")
-        self.marker, self.exception = header.named("Event Marker"), header.named("Sensor Exception")
+        super().__init__(header, found)
 
     def when(self, cells: list[str]) -> str | None:
-        date = cells[self.date] if self.date < len(cells) else ""
-        if not date[-1:].isdigit() and self.matches(header := Header(cells)):
-            self._locate_section(header)
-            return None
         if any(cell.lstrip("'= ").startswith("----") for cell in cells[:5]) or cells[0] == "#NAME?":
             return None  # the line above a section, which a spreadsheet takes for a formula
-        return f"{date} {cells[self.time]}"
+        return super().when(cells)
 
-    def row(self, time_s: float, cells: list[str]) -> None:
-        glucose = self.glucose_mg_dl(cells[self.glucose], self.unit)
-        exception = key(cells[self.exception])
-        if glucose is None and exception.startswith(("sgbelow", "sgabove")):
-            glucose = self.glucose_mg_dl("Low" if "below" in exception else "High", self.unit)
-        self.found.reading(time_s, glucose)
-        used = [self._bolus(time_s, cells), self._basal(time_s, cells), self._food_or_marker(time_s, cells)]
-        if glucose is None and not any(used):
-            finger_stick = any(not is_blank(cells[column]) for column in self.finger_sticks)
-            self.found.skip(
-                FINGER_STICK if finger_stick else "an alarm or event, with no glucose, insulin or food"
-            )
+    def amounts(self, time_s: float, cells: list[str]) -> bool:
+        at, exception = self.at, key(cells[self.at["exception"]])
+        if exception.startswith(("sgbelow", "sgabove")) and is_blank(cells[self.glucose]):
+            self.found.reading(time_s, self.glucose_mg_dl("Low" if "below" in exception else "High", 1.0))
+            return True
+        if at["meter"] >= 0 and is_blank(cells[at["meter"]]):
+            cells[at["meter"]] = cells[at["calibration"]]
+        held = self._bolus(time_s, cells), self._basal(time_s, cells), self._food_or_marker(time_s, cells)
+        return super().amounts(time_s, cells) or any(held)
 
     def _bolus(self, time_s: float, cells: list[str]) -> bool:
-        """A bolus has a row when it is asked for and one when it ends. The second says what was delivered."""
-        kind, delivered, duration, source = (cells[column] for column in self.bolus)
-        if not (units := self.number(delivered)):
+        """A bolus has a row when it is asked for and one when it ends. The second says what was delivered.
+
+        The Paradigm pumps have one row, at the start, with the duration that was asked for.
+        """
+        at = self.at
+        if not (units := self.number(cells[at["delivered"]])):
             return False
-        if key(source) == "closedloopautoinsulin":
+        kind, source = key(cells[at["kind"]]), key(cells[at["source"]])
+        at_midnight = not re.search("[1-9]", re.sub("^12(?=.*[aA])", "", bare(cells[self.time])))
+        if "autoinsulin" in source and (at_midnight or units > _LARGEST_DOSE_U):
             self.found.skip("a day's total of automatic insulin is not a bolus")
-            self.found.notice(
-                "the pump's automatic basal is given only as daily totals, so basal is left unknown"
-            )
+            self.found.daily_totals.append((time_s, "basal", units))
             self.automatic_days = True
-        elif "square" in key(kind) and (minutes := _minutes(duration)):
-            self.found.extended_bolus(time_s - 60 * minutes, units, minutes)
+        elif _AUTOMATIC.search(source + kind):
+            self.doses.append((time_s, units, self.line))
+        elif "square" not in kind:
+            self.found.bolus(time_s, units)
+        elif minutes := _minutes(cells[at["programmed"]]):
+            selected = self.number(cells[at["selected"]]) or units
+            self.extend(time_s, units, minutes * min(units / selected, 1.0))
+        elif minutes := _minutes(cells[at["lasted"]]):
+            self.extend(time_s - 60 * minutes, units, minutes)
         else:
+            self.found.notice("a square bolus has no duration, and is read as given at once")
             self.found.bolus(time_s, units)
         return True
 
     def _basal(self, time_s: float, cells: list[str]) -> bool:
-        before = len(self.basal_events)
-        if (rate := self.number(cells[self.rate])) is not None:
-            self.basal_events.append((time_s, self.line, "rate", rate))
-        if suspend := key(cells[self.suspend]):
-            self.basal_events.append(
-                (time_s, self.line, "suspended", suspend not in ("normalpumping", "resume"))
-            )
-        kind, amount, duration = (cells[column] for column in self.temp)
-        if key(kind).startswith("percent") and (percent := self.number(amount)) is not None:
-            # A temp given as a rate is also logged as the basal rate. One in percent is not.
-            self.basal_events.append((time_s, self.line, "share", percent / 100))
-            self.basal_events.append((time_s, self.line, "share_until_s", time_s + 60 * _minutes(duration)))
-            self.basal_events.append((time_s + 60 * _minutes(duration), self.line, "nothing", 0.0))
-        return len(self.basal_events) > before
+        at, events, before = self.at, self.basal_events, len(self.basal_events)
+        started = key(cells[at["raw_type"]]) == "basalprofilestart" and _PROFILE_RATE.search(cells[at["raw"]])
+        if (rate := self.number(started[1] if started else cells[at["schedule"]])) is not None:
+            events.append(Event(time_s, self.line, "schedule", rate))
+        if not is_blank(cells[at["suspend"]]):
+            running = key(cells[at["suspend"]]).startswith(("normalpumping", "resume"))
+            events.append(Event(time_s, self.line, "suspended", not running))
+        percent = key(cells[at["temp_type"]]).startswith("percent")
+        # Where the export has a column for the basal rate, a temp given as a rate is logged there too.
+        if (percent or at["schedule"] < 0) and (amount := self.number(cells[at["temp"]])) is not None:
+            until_s = time_s + 60 * _minutes(cells[at["temp_length"]])
+            share = Event(time_s, self.line, "share", amount / 100, until_s)
+            events.append(share if percent else share._replace(what="temp", value=amount))
+        return len(events) > before
 
     def _food_or_marker(self, time_s: float, cells: list[str]) -> bool:
-        carbs_g, marker = self.number(cells[self.carbs]), _MARKER.search(cells[self.marker])
-        self.found.meal(time_s, carbs_g)
-        in_exchanges = self.number(cells[self.exchanges]) or (marker and marker[3].lower().startswith("exch"))
-        if in_exchanges:
+        marker = _MARKER.search(cells[self.at["marker"]])
+        exchanges = self.number(cells[self.at["exchanges"]]) or (
+            marker and marker[3].lower().startswith("exch")
+        )
+        if exchanges:
             self.found.skip("the food is in exchanges, whose size the file does not give")
         elif marker and marker[1].lower() == "meal":
             self.found.meal(time_s, self.number(marker[2]))
         elif marker:
             self.injections.append((time_s, self.number(marker[2]) or 0.0, self.line))
-        return bool(carbs_g or marker or in_exchanges)
+        return bool(marker or exchanges)
 
     def finish(self, newest_first: bool) -> None:
-        self.found.injections(self.injections)
-        if self.automatic_days:
-            return
-        state: dict[str, float] = {"suspended": False, "share": 1.0, "share_until_s": 0.0}
-        changes = []
-        order = -1 if newest_first else 1
-        for time_s, line, name, value in sorted(self.basal_events, key=lambda e: (e[0], order * e[1])):
-            state[name] = value
-            share = state["share"] if time_s < state["share_until_s"] else 1.0
-            rate = round(state["rate"] * share, 4) if "rate" in state else None
-            changes.append((time_s, 0.0 if state["suspended"] else rate, line))
-        self.found.rate_changes(changes, limits.MAX_DELIVERY_MIN)
+        doses, self.doses = rates_of_doses(self.doses), []
+        super().finish(newest_first)
+        if doses:
+            self.found.notice("the pump's automatic doses are read as basal, in place of its schedule")
+        elif self.automatic_days:
+            notice = "the pump's automatic basal is given only as daily totals, so basal is left unknown"
+            return self.found.notice(notice)
+        changes = rate_changes(self.basal_events[:: -1 if newest_first else 1], doses)
+        last_at_each_time = {change[0]: change for change in changes}
+        return self.found.rate_changes(list(last_at_each_time.values()), limits.MAX_DELIVERY_MIN)
 
 
 def _minutes(text: str) -> float:

@@ -1,67 +1,60 @@
 """Dexcom Clarity's CSV. Its words follow the account's language; its columns keep their places."""
 
 from device_adapters.exports.cells import Header, is_blank, key
-from device_adapters.exports.formats.base import TableFormat
-from device_adapters.exports.found import FINGER_STICK, LONG_ACTING
+from device_adapters.exports.formats import _words
+from device_adapters.exports.formats._named import Named
+from device_adapters.exports.found import FINGER_STICK
 
 _TIME = ("Thh:mm:ss", "Ttt:mm:ss", "Tuu:mm:ss")
-_LONG = ("long", "lang", "lent", "prolong", "basal", "pitka")
-_FAST = ("fast", "rapid", "schnell", "kurz", "snel", "snabb", "hurtig", "nopea")
-_CALIBRATION = ("calib", "kalib", "etalon", "bloodglucose", "finger")
+# Each column's English name, and its place counted from the time.
+_PLACES = {
+    "event": ("Event Type", 1),
+    "subtype": ("Event Subtype", 2),
+    "insulin": ("Insulin Value", 7),
+    "grams": ("Carb Value", 8),
+    "change": ("Rate of Change", 10),
+    "counter": ("Transmitter Time", 11),
+}
 
 
-class Clarity(TableFormat):
+class Clarity(Named):
     NAME = "Dexcom Clarity"
+    UNIT = 1.0
 
-    @staticmethod
-    def matches(header: Header) -> bool:
-        timed = header.holding(*_TIME) >= 0 or (header.holding("Timestamp") >= 0 and header.has("Event Type"))
-        return timed and header.holding("mg/dL", "mmol/L") >= 0
-
-    def locate(self, header: Header) -> None:
-        self.time = header.holding(*_TIME, "Timestamp")
-        self.glucose = header.holding("mg/dL", "mmol/L", without=["Lmin"])
-        self.unit = header.unit(self.glucose) or 1.0
-        in_place = self.glucose == self.time + 6 and len(header.keys) >= self.time + 12
-
-        def column(name: str, after_time: int) -> int:
-            named = header.holding(name)
-            return self.time + after_time if named < 0 and in_place else named
-
-        self.event, self.subtype = column("Event Type", 1), column("Event Subtype", 2)
-        self.insulin, self.carbs = column("Insulin Value", 7), column("Carb Value", 8)
-        self.counter = column("Transmitter Time", 11)
-        self.unlabelled: list[tuple[float, float, int]] = []
+    @classmethod
+    def columns(cls, header: Header) -> dict[str, int]:
+        time, glucose = (
+            header.holding(*_TIME, "Timestamp"),
+            header.holding("mg/dL", "mmol/L", without=["Lmin"]),
+        )
+        spelled = header.holding(*_TIME) >= 0
+        in_place = spelled and glucose == time + 6 and len(header.keys) >= time + 12
+        at = {meaning: header.holding(name) for meaning, (name, _) in _PLACES.items()}
+        if in_place:
+            at = {meaning: time + _PLACES[meaning][1] if at[meaning] < 0 else at[meaning] for meaning in at}
+        own = at["event"] >= 0 and (spelled or max(at["subtype"], at["counter"]) >= 0)
+        return at | {"time": time, "glucose": glucose} if own and min(time, glucose) >= 0 else {}
 
     def when(self, cells: list[str]) -> str | None:
         """The rows about the person, the device and its alert thresholds have no time."""
-        settings = key(cells[self.event]) != "egv" and is_blank(cells[self.time])
-        return None if settings else cells[self.time]
+        settings = key(cells[self.at["event"]]) != "egv" and is_blank(cells[self.time])
+        return None if settings else super().when(cells)
 
-    def row(self, time_s: float, cells: list[str]) -> None:
-        event, subtype = key(cells[self.event]), key(cells[self.subtype])
-        if any(word in event for word in _CALIBRATION):
+    def read_glucose(self, time_s: float, cells: list[str], label: str) -> bool:
+        at = self.at
+        event, subtype = key(cells[at["event"]]), key(cells[at["subtype"]])
+        if _words.kind_of_glucose(event) == "meter":
             self.found.skip(FINGER_STICK)
-        elif event == "egv" or self.event < 0 or not is_blank(cells[self.counter]):
-            glucose = self.glucose_mg_dl(cells[self.glucose], self.unit)
-            if is_blank(cells[self.glucose]):
-                glucose = self.glucose_mg_dl(subtype, self.unit)
-            if glucose is None:
+        elif event == "egv" or not is_blank(cells[at["counter"]]):
+            cell = subtype if is_blank(cells[self.glucose]) else cells[self.glucose]
+            if (glucose := self.glucose_mg_dl(cell, self.unit or 1.0)) is None:
                 self.found.skip_blank("the reading is blank")
             self.found.reading(time_s, glucose)
-        elif units := self.number(cells[self.insulin]):
-            if any(word in subtype for word in _LONG):
-                self.found.skip(LONG_ACTING)
-            elif any(word in subtype for word in _FAST):
-                self.found.bolus(time_s, units)
-            else:
-                self.unlabelled.append((time_s, units, self.line))
-        elif carbs_g := self.number(cells[self.carbs]):
+        elif units := self.number(cells[at["insulin"]]):
+            self.inject(time_s, units, subtype)
+        elif carbs_g := self.number(cells[at["grams"]]):
             self.found.meal(time_s, carbs_g)
         else:
-            self.found.skip(
-                "the event is not a sensor reading, insulin or food", repr(cells[self.event][:40])
-            )
-
-    def finish(self, newest_first: bool) -> None:
-        self.found.injections(self.unlabelled)
+            reason = "the event is not a sensor reading, insulin or food"
+            self.found.skip(reason, repr(cells[at["event"]][:40]))
+        return True

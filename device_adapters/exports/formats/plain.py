@@ -9,16 +9,9 @@ from typing import TextIO, cast, get_args
 from controller_core import limits
 from controller_core.errors import InvalidInput
 from controller_core.records import History, Override, OverrideKind
-from device_adapters.exports.cells import (
-    MMOL_L_BELOW,
-    Header,
-    Unreadable,
-    glucose_unit,
-    is_blank,
-    key,
-)
-from device_adapters.exports.formats.base import TableFormat
-from device_adapters.exports.found import NO_AMOUNT, UNKNOWN_BASAL, Record
+from device_adapters.exports.cells import Header, Unreadable, is_blank, key
+from device_adapters.exports.formats._any_table import AnyTable
+from device_adapters.exports.found import NO_AMOUNT, Found, Record
 
 VERSION = "choki-1"
 COLUMNS = (
@@ -40,85 +33,68 @@ _AMOUNTS = {
     "boluses": ("bolus_u",),
     "deliveries": ("basal_u_per_h", "duration_min"),
 }
-_TIME = ("time", "timestamp", "datetime", "date")
-_GLUCOSE = ("glucose_mg_dl", "glucose_mmol_l", "glucose_mmol", "glucose", "sgv", "cgm")
 
 
-class Plain(TableFormat):
+class Plain(AnyTable):
+    """Any table, with the columns that only ours has. A row that states our version is taken as it is."""
+
     NAME = "plain CSV"
 
-    @staticmethod
-    def matches(header: Header) -> bool:
-        return header.named(*_TIME) >= 0 and header.named(*_GLUCOSE, *COLUMNS[2:5]) >= 0
+    def __init__(self, header: Header, found: Found) -> None:
+        found.verbatim = header.has("format")
+        super().__init__(header, found)
 
-    def locate(self, header: Header) -> None:
-        self.time, self.glucose = header.named(*_TIME), header.named(*_GLUCOSE)
-        self.date = header.named("date") if header.has("date", "time") else -1
-        self.unit, self.row_unit = header.unit(self.glucose), header.named("unit", "units")
-        self.mmol = header.named("glucose_mmol_l") if header.has("glucose_mg_dl") else -1
-        self.carbs, self.bolus = header.named("carbs_g", "carbs"), header.named("bolus_u", "bolus")
-        self.basal, self.duration, self.override, self.target, self.id, self.format = map(
-            header.named, COLUMNS[4:]
-        )
-        self.rates: list[tuple[float, float | None, int]] = []
-        self.unit_unstated = False
-        self.found.verbatim = self.format >= 0
-        read = {*(value for value in vars(self).values() if type(value) is int)}
-        if unread := [name for column, name in enumerate(header.keys) if name and column not in read]:
-            self.found.notice(f"these columns are not read: {', '.join(unread)[:200]}")
-
-    def when(self, cells: list[str]) -> str:
-        return cells[self.time] if self.date < 0 else f"{cells[self.date]} {cells[self.time]}"
+    @classmethod
+    def columns(cls, header: Header) -> dict[str, int]:
+        at = super().columns(header)
+        return at and at | {name: header.named(name) for name in ("override", "target_mg_dl", "id", "format")}
 
     def row(self, time_s: float, cells: list[str]) -> None:
-        version, id = key(cells[self.format]), cells[self.id].removeprefix("'")
+        at = self.at
+        version, id = key(cells[at["format"]]), cells[at["id"]].removeprefix("'")
         if version != key(VERSION):
             if version.startswith("choki"):
-                problem = f"is in the format {cells[self.format][:20]!r}, not {VERSION}; upgrade choki-loop"
+                problem = f"is in the format {cells[at['format']][:20]!r}, not {VERSION}; upgrade choki-loop"
                 raise InvalidInput(self.found.account.name, problem)
             self.found.verbatim, id = False, ""
         if len(id) > MAX_ID_CHARACTERS:
             raise Unreadable(f"an id of at most {MAX_ID_CHARACTERS} characters", id)
-        unit = self.unit or glucose_unit(cells[self.row_unit])
-        glucose = self.glucose_mg_dl(cells[self.glucose], unit or 1.0)
-        self.unit_unstated |= glucose is not None and unit is None
-        if glucose is None:
-            glucose = self.glucose_mg_dl(cells[self.mmol], limits.MG_DL_PER_MMOL_L)
-        elif self.found.verbatim and unit == 1.0 and cells[self.glucose].strip("0123456789.e-") == "":
-            glucose = self.number(cells[self.glucose])  # to the last digit
-        carbs_g, units = self.number(cells[self.carbs]), self.number(cells[self.bolus])
-        rate, minutes = self.number(cells[self.basal]), self.number(cells[self.duration])
-        self.found.reading(time_s, glucose)
-        self.found.meal(time_s, carbs_g, id)
-        self.found.bolus(time_s, units, id)
-        if rate is not None and minutes is not None:
-            self.found.delivery(time_s, rate, minutes, id)
-        elif rate is not None:
-            self.rates.append((time_s, rate, self.line))
-        if cells[self.override] and not is_blank(cells[self.override]):
+        overrides = cells[at["override"]] and not is_blank(cells[at["override"]])
+        minutes = self.number(cells[at["minutes"]])
+        if overrides and is_blank(cells[at["basal"]]):
+            cells[at["minutes"]] = ""  # they are the override's, and not those of an unknown rate
+        held = self._exactly(time_s, cells, id) if version == key(VERSION) else self.amounts(time_s, cells)
+        if overrides:
             self.found.override(self._override(time_s, minutes, cells), id)
-        elif rate is None and minutes is not None:
-            self.found.skip_blank(UNKNOWN_BASAL)
-        elif (rate, glucose, carbs_g, units) == (None,) * 4:
+        elif not held:
             self.found.skip_blank(NO_AMOUNT)
 
+    def _exactly(self, time_s: float, cells: list[str], id: str) -> bool:
+        """To the last digit, and with the record's id."""
+        at, found = self.at, self.found
+        carbs_g, units, rate, minutes = (
+            self.number(cells[at[m]]) for m in ("carbs", "bolus", "basal", "minutes")
+        )
+        found.meal(time_s, carbs_g, id)
+        found.bolus(time_s, units, id)
+        if rate is not None and minutes is not None:
+            found.delivery(time_s, rate, minutes, id)
+        held = (rate is not None and minutes is not None) or self.read_basal(time_s, cells, "")
+        if self.unit == 1.0 and cells[self.glucose] and not cells[self.glucose].strip("0123456789.e-"):
+            found.reading(time_s, self.number(cells[self.glucose]))
+            return True
+        return self.read_glucose(time_s, cells, "") or held or (carbs_g, units) != (None, None)
+
     def _override(self, time_s: float, minutes: float | None, cells: list[str]) -> Override:
-        kind, target = key(cells[self.override]), self.number(cells[self.target])
+        kind, target = key(cells[self.at["override"]]), self.number(cells[self.at["target_mg_dl"]])
         if kind not in get_args(OverrideKind):
-            raise Unreadable("exercise, target or suspend", cells[self.override])
+            raise Unreadable("exercise, target or suspend", cells[self.at["override"]])
         if minutes is None:
-            raise Unreadable("an override's duration", cells[self.duration])
+            raise Unreadable("an override's duration", "")
         lowest, highest = limits.TARGET_RANGE_MG_DL
         if (target is not None or (kind == "target" and minutes)) and not lowest <= (target or 0) <= highest:
-            raise Unreadable(f"a target from {lowest:g} to {highest:g} mg/dL", cells[self.target])
+            raise Unreadable(f"a target from {lowest:g} to {highest:g} mg/dL", cells[self.at["target_mg_dl"]])
         return Override(cast(OverrideKind, kind), time_s, round(time_s + 60 * minutes, 6), target)
-
-    def finish(self, newest_first: bool) -> None:
-        self.found.rate_changes(self.rates[:: -1 if newest_first else 1], limits.MAX_DELIVERY_MIN)
-        if self.unit_unstated:
-            in_mmol = self.found.typical_glucose() < MMOL_L_BELOW
-            self.found.scale_readings(limits.MG_DL_PER_MMOL_L if in_mmol else 1.0)
-            self.found.notice(f"glucose has no unit; by its size it is in {'mmol/L' if in_mmol else 'mg/dL'}")
 
 
 def write_csv(history: History, file: TextIO, ids: Mapping[Record, list[str]] | None = None) -> None:

@@ -38,13 +38,25 @@ def _mg_dl_per_unit(parts: Sequence[Document]) -> float:
 def _entries(parts: Sequence[Document], single: str, several: str) -> list[Document]:
     """Those of the active schedule."""
     entries: list[Document] = []
+    named = {
+        str(part["scheduleName"]) for part in parts if f"{single}.start" in part and "scheduleName" in part
+    }
     for part in parts:
-        active = str(part.get("activeSchedule"))
+        active = next(iter(named)) if len(named) == 1 else _active(part, several)
         if isinstance(listed := nested(part, several, active) or nested(part, single), list):
             entries += [entry for entry in listed if isinstance(entry, dict)]
         elif f"{single}.start" in part and str(part.get("scheduleName", active)) == active:
             entries.append({name.removeprefix(f"{single}."): value for name, value in part.items()})
     return entries
+
+
+def _active(part: Document, several: str) -> str:
+    """In automatic mode a Medtronic pump names an empty schedule. If just one other is filled, that stands."""
+    active, schedules = str(part.get("activeSchedule")), nested(part, several)
+    filled = [name for name, entries in schedules.items() if entries] if isinstance(schedules, dict) else []
+    if active not in filled and len(filled) > 1:
+        raise InvalidInput(several, f"has no {active[:40]!r}, and does not say which of the others is in use")
+    return filled[0] if len(filled) == 1 else active
 
 
 def _schedule(

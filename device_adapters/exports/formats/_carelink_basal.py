@@ -1,0 +1,66 @@
+"""The basal that a Medtronic pump gave, from its schedule, temporary rates, suspensions and automatic doses.
+
+In automatic mode the pump still logs its schedule, which does not run, and logs no dose of zero.
+"""
+
+from collections.abc import Iterator, Sequence
+from math import inf
+from typing import Literal, NamedTuple
+
+from device_adapters.exports.formats._basal import Rate
+
+# A longer pause between automatic doses is taken for manual mode, even if no row says that it began.
+LONGEST_AUTOMATIC_PAUSE_S = 4 * 3600.0
+# A schedule changes only on the half hour.
+_SCHEDULE_STEP_S = 1800.0
+
+
+class Event(NamedTuple):
+    """`share` and `temp` are temporary rates, as a share of the schedule and in U/h."""
+
+    time_s: float
+    line: int
+    what: Literal["schedule", "suspended", "share", "temp", "dose", "manual", "end"]
+    value: float = 0.0
+    until_s: float = 0.0
+
+
+def rate_changes(events: Sequence[Event], doses: Sequence[Rate]) -> Iterator[tuple[float, float | None, int]]:
+    """(time, U/h or None for unknown, line), from events that are oldest first where their times are equal."""
+    events = [*events, *_modes(events, doses)]
+    events += [Event(event.until_s, event.line, "end") for event in events if event.until_s]
+    events.sort(key=lambda event: event.time_s)
+    schedule, suspended, temp, dose = None, False, None, None
+    automatic = bool(doses) and doses[0].time_s - events[0].time_s <= LONGEST_AUTOMATIC_PAUSE_S
+    for event in events:
+        schedule = event.value if event.what == "schedule" else schedule
+        suspended = bool(event.value) if event.what == "suspended" else suspended
+        temp = event if event.what in ("share", "temp") else temp
+        dose = event if event.what == "dose" else dose
+        automatic = event.what == "dose" or (automatic and event.what != "manual")
+        rate = schedule
+        if dose and event.time_s < dose.until_s:
+            rate = dose.value
+        elif automatic:  # before the first dose and after the last, the mode is not known
+            rate = 0.0 if doses[0].time_s <= event.time_s < doses[-1].time_s else None
+        elif suspended:
+            rate = 0.0
+        elif temp and event.time_s < temp.until_s:
+            rate = temp.value if temp.what == "temp" else schedule and round(schedule * temp.value, 4)
+        yield event.time_s, rate, event.line
+
+
+def _modes(events: Sequence[Event], doses: Sequence[Rate]) -> Iterator[Event]:
+    """The doses, and each return to manual mode. The pump then logs its rate at once, off the half hour."""
+    last_s = max((event.time_s for event in events), default=-inf)
+    for index, dose in enumerate(doses, 1):
+        end_s = round(dose.time_s + 60 * (dose.minutes or 0), 6)
+        yield Event(dose.time_s, dose.line, "dose", dose.u_per_h or 0.0, end_s)
+        if (doses[index].time_s if index < len(doses) else last_s) - end_s > LONGEST_AUTOMATIC_PAUSE_S:
+            yield Event(end_s, dose.line, "manual")
+    resumed_min = {event.time_s // 60 for event in events if event.what == "suspended"}
+    for event in events:
+        # Some zones are a quarter of an hour off the others.
+        off_schedule = event.time_s % (_SCHEDULE_STEP_S / 2) > 0 and event.time_s // 60 not in resumed_min
+        if event.what in ("share", "temp") or (event.what == "schedule" and event.value and off_schedule):
+            yield Event(event.time_s, event.line, "manual")

@@ -1,0 +1,82 @@
+"""Glooko's export: a file for each kind of record. Its words follow the account's language."""
+
+import re
+
+from device_adapters.exports.cells import ABOVE_RANGE_MG_DL, BELOW_RANGE_MG_DL, Header
+from device_adapters.exports.formats._named import Named
+
+_TITLE = re.compile(r"\w ?:.*: ?[\d./-]{8,10} - [\d./-]{8,10}")
+_UNIT, _GRAMS, _SERIAL = ".*(mgdl|mmoll)", ".*g", ".*(seri|sarja).*"
+# The columns keep their places in every language: after the time, (meaning, the pattern of its name).
+_PLACES = (
+    (("glucose", f".*(cgm|mcg|mgc){_UNIT}"),),
+    (("glucose", _UNIT), ("serial", ".*")),
+    (("meter", _UNIT), ("manual", "(?!.*trend).*"), ("serial", ".*")),
+    (("carbs", "(kh|.*(carb|hydra|glucid|hiili)).*g"),),
+    (("brand", ".*"), ("injection", ".*"), ("label", ".*insul.*")),
+    (("total_bolus", ".*bol.*"), ("all", ".*insul.*"), ("total_basal", ".*bas.*"), ("serial", ".*")),
+    (("name", ".*"), ("carbs", _GRAMS), *[("nutrient", ".*")] * 5),
+    (
+        *(("label", ".*insul.*"), ("minutes", ".*min.*"), ("percent", ".*"), ("basal", ".*")),
+        *(("delivered", ".*insul.*"), ("serial", ".*")),
+    ),
+    (
+        *(("type", ".*insul.*"), ("entered", _UNIT), ("carbs", _GRAMS), ("ratio", ".*")),
+        *(("whole", ".*insul.*"), ("at_once", ".*"), ("later", ".*"), ("serial", ".*")),
+    ),
+)
+# "Low" is written as 1 mg/dL or 0.1 mmol/L, and "High" as 2001 or 111.1.
+_LOW_CODES_MG_DL, _HIGH_CODES_MG_DL = (1.0, 1.8), (2001.0, 2001.58)
+
+
+class Glooko(Named):
+    NAME = "Glooko"
+    LAYOUTS = (
+        {"time": "timestamp", "meter": f"glucosevalue{_UNIT}", "manual": "manualreading"},
+        {"time": "timestamp", "label": "insulintype", "minutes": "durationminutes", "basal": "rate"}
+        | {"percent": "percentage", "delivered?": "insulindeliveredu"},
+        {"time": "timestamp", "carbs": "carbsinputg", "whole": "insulindeliveredu"}
+        | {"at_once": "initialdeliveryu", "later": "extendeddeliveryu", "entered?": "bloodglucoseinput.*"},
+        {
+            "time": "timestamp",
+            "total_bolus": "totalbolusu",
+            "total_basal": "totalbasalu",
+            "all?": "totalins.*",
+        },
+    )
+
+    @classmethod
+    def columns(cls, header: Header) -> dict[str, int]:
+        if at := super().columns(header):
+            return at
+        filled = [column for column, name in enumerate(header.names) if name.strip()]
+        keys = [header.keys[column] for column in filled]
+        titled = _TITLE.search(header.above)
+        serial = (
+            keys and re.fullmatch(_SERIAL, keys[-1]) and (len(keys) > 3 or header.holding("cgm", "mcg") > 0)
+        )
+        for places in _PLACES if titled or serial else ():
+            names = [pattern for _, pattern in places]
+            if len(keys) == len(names) + 1 and all(map(re.fullmatch, names, keys[1:])):
+                return dict(zip(["time", *(meaning for meaning, _ in places)], filled, strict=True))
+        return {}
+
+    def reading(self, time_s: float, glucose_mg_dl: float, label: str) -> None:
+        if glucose_mg_dl in _LOW_CODES_MG_DL + _HIGH_CODES_MG_DL:
+            glucose_mg_dl = BELOW_RANGE_MG_DL if glucose_mg_dl in _LOW_CODES_MG_DL else ABOVE_RANGE_MG_DL
+        self.found.reading(time_s, glucose_mg_dl)
+
+    def amounts(self, time_s: float, cells: list[str]) -> bool:
+        whole, at_once, later = (self.number(cells[self.at[part]]) for part in ("whole", "at_once", "later"))
+        if later and whole is not None:  # a bolus that was stopped delivered less than its parts
+            at_once = min(whole, whole - later if at_once is None else at_once)
+            whole, later = max(at_once, 0.0), round(whole - max(at_once, 0.0), 4)
+        self.found.bolus(time_s, at_once if whole is None else whole)
+        self.extend(time_s, later)
+        return super().amounts(time_s, cells) or bool(whole or at_once or later)
+
+    def finish(self, newest_first: bool) -> None:
+        """Times are cut to the minute, so a rate that ran for seconds starts together with the next."""
+        by_length = sorted(self.rates, key=lambda rate: (rate.time_s, rate.minutes or 0.0))
+        self.rates = list({rate.time_s: rate for rate in by_length}.values())
+        super().finish(newest_first=False)
