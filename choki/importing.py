@@ -17,11 +17,12 @@ from device_adapters.exports import Export
 from device_adapters.exports.formats import nightscout
 from device_adapters.exports.merge import SAME_WITHIN, matches
 from service.nightscout.derive import SOURCE as NIGHTSCOUT_SOURCE
-from service.store import decisions
+from service.store import _imports, decisions
 from service.store._overrides import override_detail
 from service.store.record import Kind, Record
 from service.store.store import Store
 from service.store.tables import records
+from service.store.twins import TOLERANCES
 from service.store.write import Write
 from service.times import EARLIEST_S, LATEST_S
 
@@ -38,7 +39,7 @@ _CHUNK = 10_000
 
 @dataclass
 class Imported:
-    """Counts by kind; `skipped` counts by reason."""
+    """Counts by kind; `skipped` counts by reason. `id` names the import, if it changed anything."""
 
     added: Counter[str] = field(default_factory=Counter)
     already_stored: Counter[str] = field(default_factory=Counter)
@@ -46,6 +47,7 @@ class Imported:
     skipped: Counter[str] = field(default_factory=Counter)
     therapy_set: bool = False
     has_therapy: bool = False
+    id: int | None = None
 
 
 def import_export(store: Store, patient: str, export: Export, now_s: float) -> Imported:
@@ -63,6 +65,9 @@ def import_export(store: Store, patient: str, export: Export, now_s: float) -> I
             write.set(outdated=True)
         if max(changed_s) == -np.inf and not imported.therapy_set:
             write.connection.rollback()
+        else:
+            _imports.note(write, [file.name for file in export.account.files], now_s)
+            imported.id = write.revision
     return imported
 
 
@@ -181,4 +186,7 @@ def _records(history: History, plural: str, wanted: NDArray[np.bool_], export: E
             record = Record(KINDS[plural], *row)
             if given := export.ids.get((plural, row)):
                 record = record._replace(id=next(ids.setdefault(row, iter(given)), ""))
+            if not record.id and record.kind in TOLERANCES:
+                # Under the usual id, a device's copy would not be stored, and an undo would lose both.
+                record = record._replace(id=f"i{record.identified().id}")
             yield record

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from choki.file_options import AsJson, DateOrderOption, Files, Timezone
+from choki.file_options import AsJson, ColumnOption, DateOrderOption, Files, PersonOption, Timezone
 from controller_core.errors import InvalidInput
 
 if TYPE_CHECKING:
@@ -23,6 +23,8 @@ def command(
         Path | None, typer.Option(help="A folder for plots of the errors and the Clarke grid.")
     ] = None,
     as_json: AsJson = False,
+    column: ColumnOption = None,
+    person: PersonOption = None,
 ) -> None:
     """Learn on the first 70% of one person's exports, and score forecasts on the rest."""
     from rich.console import Console
@@ -30,7 +32,9 @@ def command(
 
     from device_adapters.exports import read_exports
 
-    export = read_exports(files, timezone, date_order=date_order, assume_utc=True)
+    export = read_exports(
+        files, timezone, date_order=date_order, assume_utc=True, columns=column or (), person=person
+    )
 
     from trials.backtest import backtest
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from choki.commands.trial import _split
-from choki.file_options import AsJson, DateOrderOption, Files, Timezone
+from choki.file_options import AsJson, ColumnOption, DateOrderOption, Files, PersonOption, Timezone
 from choki.folders import check_writable
 
 
@@ -39,6 +39,8 @@ def command(
         Path | None, typer.Option(help="A folder for report.html and results.json.", metavar="DIR")
     ] = None,
     as_json: AsJson = False,
+    column: ColumnOption = None,
+    person: PersonOption = None,
 ) -> None:
     """Estimate how the last days of one person's exports would have gone under each controller."""
     from device_adapters.exports import read_exports
@@ -55,7 +57,9 @@ def command(
     guesses = [(check_strength(each), "usual") for each in dict.fromkeys(strength or ())] or USUAL_GUESSES
     names = dict.fromkeys(_split(controller or ["adaptive"]))
     arms = [arm_named(name, person_boluses=True) for name in names if name != LIVED]
-    export = read_exports(files, timezone, date_order=date_order, assume_utc=True)
+    export = read_exports(
+        files, timezone, date_order=date_order, assume_utc=True, columns=column or (), person=person
+    )
     history = export.history if export.therapy is None else export.person()[0]
     record = last_days(history, days, export.timezone, export.therapy)
     if out is not None:

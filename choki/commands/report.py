@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from choki.file_options import AsJson, DateOrderOption, Files, Timezone
+from choki.file_options import AsJson, ColumnOption, DateOrderOption, Files, PersonOption, Timezone
 
 
 def command(
@@ -17,6 +17,8 @@ def command(
         Path | None, typer.Option(help="A folder for report.html and results.json.", metavar="DIR")
     ] = None,
     as_json: AsJson = False,
+    column: ColumnOption = None,
+    person: PersonOption = None,
 ) -> None:
     """Glucose outcomes of device exports, with no database."""
     from controller_core.outcomes import reportable, sensor_outcomes
@@ -26,7 +28,9 @@ def command(
     from trials.report.folder import replacing
     from trials.report.table import print_outcomes
 
-    export = read_exports(files, timezone, date_order=date_order, assume_utc=True)
+    export = read_exports(
+        files, timezone, date_order=date_order, assume_utc=True, columns=column or (), person=person
+    )
     readings, notes = reportable(export.history.readings), export.account.lines()
     outcomes = sensor_outcomes(export.history.readings)
     document = {"version": FORMAT_VERSION, **outcomes.to_json(), "timezone": export.timezone}

@@ -18,7 +18,7 @@ _PERSON = (
     r"(u?subj(ect)?|patient(in)?|participant|person|user|proband|paciente)(id|no|nr|num(ber)?|code|name)?"
     r"|(pt|p|pat|deident|hash)(id|num)|id(patient|subject|paciente)"
 )
-_DIGIT = re.compile(r"\d")
+_TIMED = re.compile(r"\d:\d\d|\d\.\d\d\.\d|\d{5}")
 
 
 def one_person(table: Table) -> Table:
@@ -37,9 +37,10 @@ def one_person(table: Table) -> Table:
     numbers: dict[str, int] = {}
     owners, owner, previous = array("i"), -1, ""
     for _, cells, _ in table.rows(follow):
-        if (cell := cells[column]) != previous and not is_blank(cell) and not (":" in cell and shape(cell)):
-            if any(_DIGIT.search(other) for other in cells[:column] + cells[column + 1 :]):
-                owner, previous = numbers.setdefault(bare(cell).removesuffix(".0"), len(numbers)), cell
+        cell = cells[column]
+        new = cell != previous and not is_blank(cell) and not (":" in cell and shape(cell))
+        if new and _TIMED.search(" ".join(cells[:column] + cells[column + 1 :])):
+            owner, previous = numbers.setdefault(bare(cell).removesuffix(".0"), len(numbers)), cell
         owners.append(owner if column >= 0 else -1)
     repeated = len(numbers) < len(owners) and len(numbers) <= max(len(owners) / 3, 5)
     if not (certain or repeated or choices.person in numbers):

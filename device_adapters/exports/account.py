@@ -68,7 +68,7 @@ class Account:
         """Each over the time for which it is recorded."""
         hours = sum(day.basal_hours for day in self.days)
         basal = f"{24 * sum(day.basal_u for day in self.days) / hours:.1f} U" if hours else "unknown"
-        if 0 < (share := hours / (24 * len(self.days))) < 0.9:
+        if 0 < (share := hours / (24 * max(len(self.days) - 1, 1))) < 0.9:  # the ends are part days
             basal += f" (known for {share:.0%} of the time)"
         boluses, meals = ([x for day in self.days if (x := getattr(day, f))] for f in ("bolus_u", "carbs_g"))
         bolus_u, carbs_g = (sum(amounts) / max(len(amounts), 1) for amounts in (boluses, meals))

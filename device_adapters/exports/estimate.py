@@ -12,6 +12,8 @@ ISF_RULE = 1800.0
 CARB_RULE = 500.0
 TYPICAL_DAILY_U = 40.0
 LEAST_BASAL_U_PER_H = 0.025
+# Some exports hold only suspensions and temporary rates, whose mean is far from the usual rate.
+_LEAST_KNOWN_MIN_A_DAY = 180.0
 
 
 def estimate_therapy(history: History, timezone: str = "UTC") -> tuple[Therapy, str]:
@@ -40,10 +42,13 @@ def estimate_therapy(history: History, timezone: str = "UTC") -> tuple[Therapy, 
 
 
 def _daily_basal_u(history: History) -> float:
-    """Over the time for which the rate is known."""
+    """Over the time for which the rate is known, unless that is too little to stand for the rest."""
     deliveries = history.deliveries
     minutes = np.minimum(deliveries.duration_min, np.diff(deliveries.time_s, append=np.inf) / 60)
-    return float(24 * (deliveries.rate_u_per_h @ minutes) / minutes.sum()) if minutes.sum() > 0 else 0.0
+    days = len(np.unique(deliveries.time_s // DAY_S))
+    if minutes.sum() <= _LEAST_KNOWN_MIN_A_DAY * max(days - 2, 0):
+        return 0.0
+    return float(24 * (deliveries.rate_u_per_h @ minutes) / minutes.sum())
 
 
 def _daily_bolus_u(history: History) -> float:

@@ -278,7 +278,7 @@ def _history_of(records: list[Record]) -> History:
 
 def _nothing_in(sources: list[Source], account: Account) -> InvalidInput:
     causes = [f"{file.first[why]}: {why}" for file in account.files for why, _ in file.skipped.most_common(1)]
-    cause = next(iter(causes + [notice for notice in account.notices if "left out" in notice]), "no rows")
+    cause = next(iter(causes + [notice for notice in account.notices if "left out" in notice]), "no records")
     name = sources[0].name if len(sources) == 1 else "files"
     if "--column" in cause:
         return InvalidInput(name, f"no glucose, insulin or food was found: {cause}")

@@ -1,4 +1,4 @@
-"""From paths to the files in them: folders, zips, gzip and workbooks are opened, within limits and never to disk."""
+"""From paths to files: folders, zips, gzip and workbooks are opened, within limits and never to disk."""
 
 import gzip
 import io

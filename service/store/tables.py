@@ -72,6 +72,16 @@ records = Table(
     sqlite_with_rowid=False,
 )
 
+imports = Table(
+    "imports",
+    metadata,
+    _patient(),
+    Column("added", BigInteger, primary_key=True),
+    Column("removed", BigInteger),
+    Column("time_s", Double),
+    Column("files", Text, nullable=False),  # their names, as a JSON list
+)
+
 models = Table(
     "models",
     metadata,

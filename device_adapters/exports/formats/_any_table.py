@@ -45,9 +45,9 @@ _SENSORS = (
 # Insulin and food are read only under a name that leaves no doubt about the unit. Plain "insulin" may hold
 # basal too, "basal" and "basal_rate" may be the units of a step, and "carb_input" may be in servings.
 _OTHERS = {
-    "carbs": r"carbsg|(total)?(carbs?|carbohydrates?)(value|intake)?(g|grams?)?|(cho|carbs?input|meal)(g|grams?)",
-    "bolus": r"bolusu|(bolus(insulin|dose|volumedelivered)?|insulin(bolus|fast|rapid)|(fast|rapid)(acting)?insulin)"
-    r"(i?u|units?)?",
+    "carbs": "((total)?(carbs?|carbohydrates?)(value|intake)?)(g|grams?)?|(cho|carbs?input|meal)(g|grams?)",
+    "bolus": "(bolus(insulin|dose|volumedelivered)?|insulin(bolus|fast|rapid)|(fast|rapid)(acting)?insulin)"
+    "(i?u|units?)?",
     "basal": r"basal(insulin)?(rate)?(i?u|units?)(per)?(h|hr|hour)",
     "minutes": r"duration(min|mins|minutes)",
     "long": r"(slow|long)(acting)?insulin(i?u|units?)?|insulin(slow|long)",
@@ -140,8 +140,10 @@ class AnyTable(Named):
         gaps_s = np.diff(np.unique(unsure[:, 0]))
         if self._sensor_named:
             reason = "other rows are marked as a sensor's, and this one is not"
-        elif self._blood and not (len(gaps_s) and np.median(gaps_s) <= _SENSOR_GAP_S):
-            reason = "blood glucose at long intervals is taken for finger sticks, unless --column names it"
+        elif (self._blood or len(self._labels) > 1) and not (
+            len(gaps_s) and np.median(gaps_s) <= _SENSOR_GAP_S
+        ):
+            reason = "glucose at long intervals, with no sign of a sensor, is taken for finger sticks"
         elif len(self._labels) > 1:
             self.found.notice(f"rows of all these types are read as a sensor's: {listed(self._labels)}")
         for time_s, glucose, line in map(np.ndarray.tolist, unsure):
@@ -178,7 +180,7 @@ def _times(header: Header) -> tuple[list[int], int]:
 
 
 def _sensors(header: Header, at: dict[str, int], times: list[int]) -> list[int]:
-    """The best columns for sensor glucose. A bare "value" might be a pulse, so the rows must say what it is."""
+    """The best columns for sensor glucose. A bare "value" might be a pulse, unless the rows say more."""
     others = f"{_words.ABOUT}|{METER}|input"
     columns = [c for c, name in enumerate(header.keys) if c not in times and not re.search(others, name)]
     said = any(map(glucose_unit, header.cells(at["unit"]))) or any(
@@ -196,7 +198,8 @@ def advice(header: Header) -> str:
     def plausible(column: int) -> bool:
         numbers = [cell for cell in header.cells(column) if re.fullmatch(r"\d{1,3}([.,]\d+)?", cell.strip())]
         values = [float(cell.replace(",", ".")) for cell in numbers]
-        return bool(values and header.keys[column]) and min(values) >= 2 and column not in times
+        smooth = len(values) > 1 and np.median(np.abs(np.diff(values))) < 0.1 * np.median(values)
+        return bool(smooth and header.keys[column] and times) and column not in times
 
     amounts = [(_words.looks_like(name), column) for column, name in enumerate(header.keys)]
     amounts = [pair for pair in amounts if pair[0]]

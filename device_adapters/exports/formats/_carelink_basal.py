@@ -26,7 +26,7 @@ class Event(NamedTuple):
 
 
 def rate_changes(events: Sequence[Event], doses: Sequence[Rate]) -> Iterator[tuple[float, float | None, int]]:
-    """(time, U/h or None for unknown, line), from events that are oldest first where their times are equal."""
+    """(time, U/h or None for unknown, line), from events that are oldest first at equal times."""
     events = [*events, *_modes(events, doses)]
     events += [Event(event.until_s, event.line, "end") for event in events if event.until_s]
     events.sort(key=lambda event: event.time_s)

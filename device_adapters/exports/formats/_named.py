@@ -145,7 +145,7 @@ class Named(TableFormat):
             rate = 0.0
         if rate is not None:
             self.rates.append(_basal.Rate(time_s, rate, minutes, self.line))
-        elif minutes is not None or self.at["minutes"] < 0 and self.blank_rate_is_unknown():
+        elif minutes is not None or (self.at["minutes"] < 0 and self.blank_rate_is_unknown()):
             self.rates.append(_basal.Rate(time_s, None, minutes, self.line))
             self.found.skip_blank(UNKNOWN_BASAL)
         else:

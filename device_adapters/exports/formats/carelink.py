@@ -118,6 +118,8 @@ class CareLink(Named):
         elif self.automatic_days:
             notice = "the pump's automatic basal is given only as daily totals, so basal is left unknown"
             return self.found.notice(notice)
+        elif self.basal_events and not any(event.what == "schedule" for event in self.basal_events):
+            self.found.notice("the pump's scheduled rates are not in the file, so most basal is left unknown")
         changes = rate_changes(self.basal_events[:: -1 if newest_first else 1], doses)
         last_at_each_time = {change[0]: change for change in changes}
         return self.found.rate_changes(list(last_at_each_time.values()), limits.MAX_DELIVERY_MIN)

@@ -51,7 +51,7 @@ def _entries(parts: Sequence[Document], single: str, several: str) -> list[Docum
 
 
 def _active(part: Document, several: str) -> str:
-    """In automatic mode a Medtronic pump names an empty schedule. If just one other is filled, that stands."""
+    """In automatic mode a Medtronic pump names an empty schedule. If only one is filled, that stands."""
     active, schedules = str(part.get("activeSchedule")), nested(part, several)
     filled = [name for name, entries in schedules.items() if entries] if isinstance(schedules, dict) else []
     if active not in filled and len(filled) > 1:
