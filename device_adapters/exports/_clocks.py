@@ -30,10 +30,12 @@ def shape(cell: str) -> str:
     text = _NO_DAY.sub("", bare(cell))
     if re.fullmatch(r"[\d.,]*", text) and text.count(".") < 2:
         return "count" if isfinite(_days(_split(text)[0])[0]) else ""
+    if ":" in text and isfinite(_time(text)[0]):
+        return "clock"
     day, second, _ = _split(text)
     if any(map(isfinite, _days(day))):
         return "instant" if second > 0 else "date"
-    return "clock" if ":" in text and isfinite(_time(text)[0]) else ""
+    return ""
 
 
 def shape_of_column(cells: Iterable[str]) -> str:

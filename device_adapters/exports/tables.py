@@ -28,6 +28,7 @@ MAX_LINE_CHARACTERS = 100_000
 _SAMPLE_ROWS = 30
 # What Nightscout's /api/v1/entries.csv holds, with no header.
 _NIGHTSCOUT_ENTRIES = ["dateString", "date", "sgv", "direction", "device"]
+_ENTRY = re.compile(r"[^,]*T[^,]*,(1\d{12}\b|.*,(Flat|\w+Up|\w+Down)\b)")
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,10 @@ def find_table(source: Source, head: bytes, choices: Choices | None = None) -> T
             if format := next((format for format in TABLE_FORMATS[:-1] if format.matches(header)), None):
                 return replace(table, format=format)
         if plain := [table for table in tables if len(table.names) > 1 and Plain.matches(table.header())]:
-            return max(plain, key=_likelihood)
+            first = min(
+                (t.header_line for t in plain if _heads_records(t)), default=MAX_LINES_BEFORE_HEADER + 3
+            )
+            return max((table for table in plain if table.header_line <= first), key=_likelihood)
     return None
 
 
@@ -115,6 +119,12 @@ def _likeliest_header(source: Source, head: bytes) -> Header | None:
     tables = _candidates(source, head, next(encodings(head)), Choices())
     whole = [t for t in tables if t.sample and len(t.sample[0]) >= len(t.names) > 1]
     return max(whole, key=_likelihood).header() if whole else None
+
+
+def _heads_records(table: Table) -> bool:
+    """Then a later header starts a section, and must not be taken for the first."""
+    at, row = Plain.columns(table.header()) | table.header().chosen, next(iter(table.sample), [])
+    return 0 <= at["time"] < len(row) and bool(shape(row[at["time"]])) and len(row) >= len(table.names) - 1
 
 
 def _likelihood(table: Table) -> tuple[bool, int, bool, int]:
@@ -135,15 +145,16 @@ def _candidates(source: Source, head: bytes, encoding: str, choices: Choices) ->
             # A name in quotes may run on into the next line.
             reader = csv.reader(lines[above : above + 3], delimiter=delimiter, skipinitialspace=True)
             names, start = next(reader), above + reader.line_num
+            below = csv.reader(lines[start:][:_SAMPLE_ROWS], delimiter=delimiter, skipinitialspace=True)
+            sample, title = tuple(filter(any, below)), "".join(lines[:above])
             if any(shape(name) in ("instant", "date", "clock") for name in names):
-                if "".join(lines[:above]).strip():
+                if any(earlier.count(delimiter) >= len(names) - 1 for earlier in lines[:above]):
                     continue
-                entries = len(names) > 2 and re.fullmatch(r"\d{13}", names[1].strip())
-                numbers = [str(number) for number in range(1, len(names) + 1)]
-                names, start = _NIGHTSCOUT_ENTRIES + numbers[5:] if entries else numbers, above
+                sample, start = (names, *sample), above  # it has no header
+                names = [str(number) for number in range(1, len(names) + 1)]
+                if len(names) > 2 and any(_ENTRY.match(",".join(row)) for row in sample):
+                    names[:5] = _NIGHTSCOUT_ENTRIES
             if any(names):
-                below = csv.reader(lines[start:][:_SAMPLE_ROWS], delimiter=delimiter, skipinitialspace=True)
-                sample, title = tuple(filter(any, below)), "".join(lines[:above])
                 yield Table(source, encoding, delimiter, start, names, Plain, choices, sample, title)
 
 

@@ -8,10 +8,12 @@ from contextlib import closing
 import pytest
 
 from choki.app import run
+from service.store import models
 from service.store.record import Record
 from service.store.store import Store
 from tests.support import nightscout, postgres
 from tests.support.exports import NOON, PLAIN, at, entry, profile, records, rows, save, table, treatment
+from tests.support.paper import small_model
 from tests.support.samples import sample
 from tests.support.service import THERAPY, TOKEN, close_the_loop, fetch, in_process, stamp
 from tests.support.service import at as now
@@ -31,6 +33,12 @@ class Database:
 
     def load(self, *contents):
         return json.loads(self.run("import", *save(self.folder, *contents), "--json").out)
+
+    def imports(self):
+        return json.loads(self.run("import", "--list", "--json").out)["imports"]
+
+    def undo(self, id):
+        return json.loads(self.run("import", "--undo", id, "--json").out)
 
     def history(self, patient="default"):
         with Store(self.path) as store:
@@ -204,6 +212,114 @@ def test_an_old_export_does_not_restore_what_an_uploader_deleted(database, clien
         assert (len(database.history().meals), len(database.history().boluses)) == (boluses, boluses)
 
 
+def test_an_import_shows_its_days(database):
+    out = database.run("import", *save(database.folder, DAY)).out
+    assert ["2024-03-14", "0.5", "0.5", "4.0", "40"] in map(str.split, out.splitlines())
+    assert "--undo 1" in out
+
+
+def test_columns_and_a_person_are_chosen_on_the_command_line(database):
+    (path,) = save(database.folder, f"who,time,x\na,{at(0)},100\nb,{at(0)},200\n")
+    database.run("import", path, "--column", "glucose=x", "--column", "person=who", "--person", "b")
+    assert rows(database.history().readings) == [(0, 200)]
+
+
+def test_an_undone_import_is_gone_and_can_be_made_again(database):
+    database.load([entry(-600, 90)])
+    before, id = records(database.history()), database.load(DAY, [profile()])["import"]
+    whole = records(database.history())
+    assert sum(database.undo(id)["removed"].values()) == 5
+    assert records(database.history()) == before
+    assert database.load(DAY, [profile(basal=0.3)])["added"]["boluses"] == 1
+    assert records(database.history()) == whole
+    with Store(database.path) as store:
+        assert store.history("default")[1].max_basal_u_per_h == 0.3
+    listed = [(one["undone"], len(one["files"]), one["added"]["readings"]) for one in database.imports()]
+    assert listed == [(False, 1, 1), (True, 2, 2), (False, 2, 2)]
+
+
+@pytest.mark.parametrize("id", ["", "pen"])
+@pytest.mark.parametrize("device_first", [True, False])
+def test_a_copy_from_another_source_counts_after_an_undo(database, id, device_first):
+    steps = [lambda: database.post(Record("bolus", NOON, 4.0, id=id)), lambda: database.load(DAY)]
+    for step in steps if device_first else steps[::-1]:
+        step()
+    assert rows(database.history().boluses) == [(0, 4)]
+    database.undo(database.imports()[0]["id"])
+    assert (rows(database.history().boluses), rows(database.history().meals)) == ([(0, 4)], [])
+    assert len(database.imports()) == 1
+
+
+def test_an_imported_copy_that_came_to_count_is_undone_with_its_import(database):
+    database.post(Record("bolus", NOON, 4.0, id="pen"))
+    id = database.load(DAY)["import"]
+    with Store(database.path) as store, store.write("default") as write:
+        write.withdraw("bolus", ["pen"])
+    assert [one["id"] for one in database.imports()] == [id]
+    assert database.undo(id)["removed"]["boluses"] == 1
+    assert not len(database.history().boluses)
+
+
+def test_an_undo_restores_what_the_import_deleted(database):
+    meal = treatment(0, "Meal Bolus", carbs=40, insulin=4, _id="a" * 24)
+    first = database.load([meal])["import"]
+    database.undo(database.load([meal | {"isValid": False}, entry(0, 99, isValid=False)])["import"])
+    assert (rows(database.history().boluses), rows(database.history().readings)) == ([(0, 4)], [])
+    assert database.load([entry(0, 99)])["added"]["readings"] == 1
+    database.undo(first)
+    assert not len(database.history().boluses)
+
+
+def test_an_import_of_the_first_release_is_listed_and_undone(database):
+    with Store(database.path) as store:
+        store.import_records("default", [Record("bolus", NOON, 4.0), Record("reading", NOON, 99.0)])
+    later = database.load(DAY)["import"]
+    old = database.imports()[0]
+    assert (old["time"], old["added"]["boluses"]) == (None, 1)
+    assert f"Later imports ({later})" in database.undo(old["id"])["notices"][0]
+    assert not len(database.history().boluses)
+    assert database.load(DAY)["added"]["boluses"] == 1
+
+
+def test_only_models_that_could_have_learned_from_an_import_are_retired(database):
+    packed = models.pack(small_model())
+
+    def learn(time_s):
+        with Store(database.path) as store, store.write("default", create=True) as write:
+            write.set_model(packed, time_s)
+
+    learn(NOON - 60)
+    ancient, recent = database.load([entry(-1440 * 900, 99)])["import"], database.load(DAY)["import"]
+    learn(NOON + 3600)
+    assert [database.undo(id)["models_retired"] for id in (ancient, recent)] == [0, 1]
+    with Store(database.path) as store, store.read("default") as reader:
+        assert models.since_s(*reader, "paper") == NOON - 60
+
+
+def test_an_undo_ends_the_command_of_a_running_service(database, client):
+    id = database.load(f"time,carbs_g\n{stamp(-10)},60\n")["import"]
+    assert close_the_loop(client)["mode"] == "closed_loop"
+    database.undo(id)
+    answer = fetch(client, "/basal", 11)
+    assert answer["mode"] == "fallback"
+    assert answer["rate_u_per_h"] <= THERAPY["basal_u_per_h"]
+
+
+def test_a_mistaken_undo_changes_nothing(database):
+    database.run("import", "--list", status=2)
+    database.undo(database.load(DAY)["import"])
+    before = database.dump()
+    for arguments, words in (
+        (["--undo", "1"], "undone already"),
+        (["--undo", "last"], "no import 'last'"),
+        (["--undo", "1", "--list"], "only one"),
+        ([], "give files"),
+        (["--list", "--patient", "nobody"], "nobody"),
+    ):
+        assert words in database.run("import", *arguments, status=2).err
+    assert database.dump() == before
+
+
 @pytest.mark.skipif(postgres.programs() is None, reason="PostgreSQL is not installed")
 def test_postgresql(database):
     pytest.importorskip("psycopg")
@@ -214,3 +330,6 @@ def test_postgresql(database):
         deleted = database.load([target | {"isValid": False}, entry(0, 100, isValid=False)])["deleted"]
         assert sum(deleted.values()) == 2
         assert database.run("export").out.count("choki-1") == 4
+        for one in reversed(database.imports()):
+            database.undo(one["id"])
+        assert not any(records(database.history()).values())

@@ -11,7 +11,7 @@ from controller_core.errors import InvalidInput
 from device_adapters.exports._choices import flag, listed
 from device_adapters.exports._clocks import shape_of_column
 from device_adapters.exports.cells import Header, glucose_unit, key
-from device_adapters.exports.formats import _words
+from device_adapters.exports.formats import _basal, _words
 from device_adapters.exports.formats._named import Named
 from device_adapters.exports.formats._words import BLOOD, GLUCOSE, METER, SENSOR
 from device_adapters.exports.found import FINGER_STICK, Found
@@ -149,6 +149,8 @@ class AnyTable(Named):
         for time_s, glucose, line in map(np.ndarray.tolist, unsure):
             self.found.where = ("line", int(line))
             self.found.skip(reason) if reason else self.found.reading(time_s, glucose)
+        if _basal.is_sampled(self.rates):
+            self.rate_holds_min = _basal.SAMPLED_RATE_HOLDS_MIN
         super().finish(newest_first)
 
 
@@ -172,7 +174,8 @@ def _times(header: Header) -> tuple[list[int], int]:
         clocks.append(header.named("time"))
     times = [column for column in whole + clocks if _words.is_utc(header, column)][:1]
     times = times or _best(header, _TIMES, whole + clocks + counts) or whole or clocks
-    times = times or _best(header, (*_TIMES[:6], ".*(time|epoch|unix).*"), counts or columns)
+    for named in (counts, [column for column in columns if column not in dates], dates):  # by name alone
+        times = times or _best(header, (*_TIMES[:6], ".*(time|epoch|unix).*"), named)
     time = header.chosen.get("time", times[0] if times else -1)
     dates = [column for column in dates if column != time and shapes.get(time) != "instant"]
     same_zone = [c for c in dates if time >= 0 and _words.is_utc(header, c) == _words.is_utc(header, time)]
@@ -181,7 +184,7 @@ def _times(header: Header) -> tuple[list[int], int]:
 
 def _sensors(header: Header, at: dict[str, int], times: list[int]) -> list[int]:
     """The best columns for sensor glucose. A bare "value" might be a pulse, unless the rows say more."""
-    others = f"{_words.ABOUT}|{METER}|input"
+    others = f"{_words.ABOUT}|{METER}|input|eingabe|entrada|saisie"
     columns = [c for c, name in enumerate(header.keys) if c not in times and not re.search(others, name)]
     said = any(map(glucose_unit, header.cells(at["unit"]))) or any(
         _words.kind_of_glucose(key(cell)) == "sensor" or key(cell) == "glucose"

@@ -1,13 +1,15 @@
 """Basal insulin as tables give it: rates, small doses, and rates in the wrong unit."""
 
 from collections.abc import Iterable, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from controller_core import limits
 from controller_core.decision import STEP_S
 from device_adapters.exports.found import Found
 
+# Where every row repeats the rate, a row says nothing about a long gap after it.
+SAMPLED_RATE_HOLDS_MIN = 30.0
 # Doses come a few seconds early or late. A longer wait is a step in which nothing was given.
 _LATE_DOSE_S = 1.2 * STEP_S
 # A dose that another follows sooner than this would make an impossible rate, so the two are joined.
@@ -31,6 +33,13 @@ def add_rates(rates: Sequence[Rate], found: Found, holds_min: float) -> None:
             found.where = ("line", line)
             found.delivery(time_s, u_per_h, minutes)
     found.rate_changes([(r.time_s, r.u_per_h, r.line) for r in rates if r.minutes is None], holds_min)
+
+
+def is_sampled(rates: Sequence[Rate]) -> bool:
+    """Whether rows mostly repeat the rate of a few minutes before, and do not only mark its changes."""
+    pairs = pairwise(rates)
+    repeats = sum(a.u_per_h == b.u_per_h and abs(a.time_s - b.time_s) <= 3 * STEP_S for a, b in pairs)
+    return repeats > max(len(rates) / 2, 10)
 
 
 def rates_of_doses(doses: Iterable[tuple[float, float, int]]) -> list[Rate]:

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from device_adapters.exports.cells import Header, bare, is_blank, key
+from device_adapters.exports.cells import Header, Unreadable, bare, is_blank, key
 from device_adapters.exports.formats._named import Named
 from device_adapters.exports.formats.flattened import Document
 
@@ -22,6 +22,8 @@ _FIELDS = {key(field): field for field in _SPELLED_OUT.split()} | {
     "bgtargetsetting": "bgTarget.target",
     "bglowtargetsetting": "bgTarget.low",
 }
+# Milliseconds with a separator would pass for a fraction.
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]000")
 _NUMBER = re.compile(r"-?\d{1,15}([.,]\d+)?")
 
 
@@ -41,9 +43,12 @@ class FlatDocuments(Named):
     def locate(self, header: Header) -> None:
         self._fields = [_FIELDS.get(key(name), name.strip()) for name in header.names]
 
-    def document(self, cells: list[str]) -> Document:
+    def document(self, cells: list[str]) -> Document | Unreadable:
         filled = ((field, cell) for field, cell in zip(self._fields, cells, strict=False) if cell)
-        return {field: _value(bare(cell)) for field, cell in filled if not is_blank(cell)}
+        document = {field: bare(cell) for field, cell in filled if not is_blank(cell)}
+        if _THOUSANDS.fullmatch(document.get("duration", "")):
+            return Unreadable("a duration without a thousands separator", document["duration"])
+        return {field: _value(text) for field, text in document.items()}
 
 
 def _value(text: str) -> Any:

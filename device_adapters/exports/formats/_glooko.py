@@ -2,16 +2,19 @@
 
 import re
 
+from device_adapters.exports._clocks import shape_of_column
 from device_adapters.exports.cells import ABOVE_RANGE_MG_DL, BELOW_RANGE_MG_DL, Header
 from device_adapters.exports.formats._named import Named
 
 _TITLE = re.compile(r"\w ?:.*: ?[\d./-]{8,10} - [\d./-]{8,10}")
+_TIME, _CGM = {"time": "timestamp|zeitstempel|marcadetiempo"}, "cgm|mcg|mgc"
 _UNIT, _GRAMS, _SERIAL = ".*(mgdl|mmoll)", ".*g", ".*(seri|sarja).*"
-# The columns keep their places in every language: after the time, (meaning, the pattern of its name).
+_DELIVERED = "(insulindelivered|abgegebenesinsulin|insulinaadministrada)[ue]"
+# In other languages the columns are found by place: after the time, (meaning, the pattern of its name).
 _PLACES = (
-    (("glucose", f".*(cgm|mcg|mgc){_UNIT}"),),
+    (("glucose", f".*({_CGM}){_UNIT}"),),
     (("glucose", _UNIT), ("serial", ".*")),
-    (("meter", _UNIT), ("manual", "(?!.*trend).*"), ("serial", ".*")),
+    (("meter", f"(?!.*({_CGM})){_UNIT}"), ("manual", "(?!.*trend).*"), ("serial", ".*")),
     (("carbs", "(kh|.*(carb|hydra|glucid|hiili)).*g"),),
     (("brand", ".*"), ("injection", ".*"), ("label", ".*insul.*")),
     (("total_bolus", ".*bol.*"), ("all", ".*insul.*"), ("total_basal", ".*bas.*"), ("serial", ".*")),
@@ -32,17 +35,18 @@ _LOW_CODES_MG_DL, _HIGH_CODES_MG_DL = (1.0, 1.8), (2001.0, 2001.58)
 class Glooko(Named):
     NAME = "Glooko"
     LAYOUTS = (
-        {"time": "timestamp", "meter": f"glucosevalue{_UNIT}", "manual": "manualreading"},
-        {"time": "timestamp", "label": "insulintype", "minutes": "durationminutes", "basal": "rate"}
-        | {"percent": "percentage", "delivered?": "insulindeliveredu"},
-        {"time": "timestamp", "carbs": "carbsinputg", "whole": "insulindeliveredu"}
-        | {"at_once": "initialdeliveryu", "later": "extendeddeliveryu", "entered?": "bloodglucoseinput.*"},
-        {
-            "time": "timestamp",
-            "total_bolus": "totalbolusu",
-            "total_basal": "totalbasalu",
-            "all?": "totalins.*",
-        },
+        _TIME | {"glucose": f".*({_CGM}){_UNIT}", "serial": _SERIAL},
+        _TIME | {"meter": _UNIT, "manual": "manualreading|manuelleslesen"},
+        _TIME
+        | {"label": "insulintype?|tipodeinsulina", "minutes": "(duration|dauer|duracion)minut.*"}
+        | {"basal": "rate|tasa", "delivered?": _DELIVERED},
+        _TIME
+        | {"whole": _DELIVERED, "carbs?": "(carbsinput|kohlenhydrataufnahme|ingestadecarbohidratos)g"}
+        | {"at_once": "(initialdelivery|anfanglicheabgabe|administracioninicial)[ue]?", "entered?": _UNIT}
+        | {"later": "(extendeddelivery|verzogerteabgabe|administracionextendida)[ue]?"},
+        _TIME
+        | {"total_bolus": "(totalbolus|bolusgesamt)[ue]", "total_basal": "(totalbasal|basalgesamt)[ue]"}
+        | {"all?": "(totalinsulin|insulingesamt)[ue]"},
     )
 
     @classmethod
@@ -51,11 +55,9 @@ class Glooko(Named):
             return at
         filled = [column for column, name in enumerate(header.names) if name.strip()]
         keys = [header.keys[column] for column in filled]
-        titled = _TITLE.search(header.above)
-        serial = (
-            keys and re.fullmatch(_SERIAL, keys[-1]) and (len(keys) > 3 or header.holding("cgm", "mcg") > 0)
-        )
-        for places in _PLACES if titled or serial else ():
+        own = _TITLE.search(header.above) or (len(keys) > 3 and re.fullmatch(_SERIAL, keys[-1]))
+        timed = own and keys and (not header.sample or shape_of_column(header.cells(filled[0])))
+        for places in _PLACES if timed else ():
             names = [pattern for _, pattern in places]
             if len(keys) == len(names) + 1 and all(map(re.fullmatch, names, keys[1:])):
                 return dict(zip(["time", *(meaning for meaning, _ in places)], filled, strict=True))

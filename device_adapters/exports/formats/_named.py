@@ -40,8 +40,8 @@ class Named(TableFormat):
     REPEATS: ClassVar[str] = ""
     # mg/dL for each unit of glucose where the file does not say. With None, the size of the values tells.
     UNIT: ClassVar[float | None] = None
-    RATE_HOLDS_MIN: ClassVar[float] = limits.MAX_DELIVERY_MIN
     EMPTY_ROW: ClassVar[str] = NO_AMOUNT
+    rate_holds_min = limits.MAX_DELIVERY_MIN
 
     def __init__(self, header: Header, found: Found) -> None:
         self.rates: list[_basal.Rate] = []
@@ -141,7 +141,7 @@ class Named(TableFormat):
         if self.at["basal"] < 0:
             return units is not None
         rate, minutes = self.number(cells[self.at["basal"]]), self.number(cells[self.at["minutes"]])
-        if rate is None and _words.SUSPENDED.search(label):
+        if rate is None and minutes is not None and _words.SUSPENDED.search(label):
             rate = 0.0
         if rate is not None:
             self.rates.append(_basal.Rate(time_s, rate, minutes, self.line))
@@ -175,7 +175,7 @@ class Named(TableFormat):
         found = self.found
         found.injections(self.injections)
         rates = _basal.in_units(self.rates[:: -1 if newest_first else 1], found)
-        _basal.add_rates(rates + _basal.rates_of_doses(self.doses), found, self.RATE_HOLDS_MIN)
+        _basal.add_rates(rates + _basal.rates_of_doses(self.doses), found, self.rate_holds_min)
         if self.unit_unstated:
             in_mmol = found.typical_glucose() < MMOL_L_BELOW
             found.scale_readings(limits.MG_DL_PER_MMOL_L if in_mmol else 1.0)

@@ -8,15 +8,14 @@ from device_adapters.exports.formats._named import Named
 
 # Some of the set's people have rates a thousand times too large. None of them needs this much.
 MAX_BASAL_U_PER_H = 10.0
-# A row's rate says nothing about a long gap after it.
-BASAL_HOLDS_MIN = 30.0
+BASAL_HOLDS_MIN = _basal.SAMPLED_RATE_HOLDS_MIN
 _EXTENDED = re.compile(r"extended\D*([\d.,]+) ?% ?/ ?([\d.,]+)", re.IGNORECASE)
 
 
 class Azt1d(Named):
     NAME = "AZT1D"
     UNIT = 1.0
-    RATE_HOLDS_MIN = BASAL_HOLDS_MIN
+    rate_holds_min = BASAL_HOLDS_MIN
     LAYOUTS = (
         {"time": "eventdatetime", "glucose": ".*cgm.*", "own": "basal|totalbolusinsulindelivered|carbsize"}
         | {"basal?": "basal", "carbs?": "carbsize", "bolus?": "totalbolusinsulindelivered"}

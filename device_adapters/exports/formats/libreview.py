@@ -51,7 +51,7 @@ class LibreView(Named):
     @classmethod
     def columns(cls, header: Header) -> dict[str, int]:
         at = {meaning: header.matching(name) for meaning, (name, _) in _PLACES.items()}
-        if min(at["record"], at["glucose"]) >= 0:
+        if min(at["time"], at["record"], at["glucose"]) >= 0:
             return at
         at = {meaning: place for meaning, (_, place) in _PLACES.items() if place < len(header.keys)}
         return at | {"ketone": 15 if len(header.keys) > 15 else -1} if _in_place(header) else {}
