@@ -12,7 +12,8 @@ from sqlalchemy import case, func, select
 
 from controller_core import limits
 from controller_core.decision import DECISION_WINDOW_S
-from controller_core.records import Columns, Floats, History
+from controller_core.pieces import in_pieces
+from controller_core.records import Boluses, Columns, Floats, History
 from device_adapters.exports import Export
 from device_adapters.exports.formats import nightscout
 from device_adapters.exports.merge import SAME_WITHIN, matches
@@ -115,6 +116,14 @@ def _stored(write: Write, plural: str, near: _Keys, export: Export) -> _Stored:
     return _Stored(_Keys(time_s, amount), minutes, same_source > 0, deleted > 0)
 
 
+def _stored_pieces(write: Write, plural: str) -> Columns:
+    """The store holds whole the meals and boluses that take time, and files hold them in pieces."""
+    c = records.c
+    lasting = (c.patient == write.patient, c.kind == KINDS[plural], c.removed.is_(None), c.duration_min > 0)
+    rows = write.connection.execute(select(c.time_s, c.amount, c.duration_min).where(*lasting))
+    return in_pieces(Boluses, *np.array([tuple(row) for row in rows]).reshape(-1, 3).T)
+
+
 def _add(write: Write, plural: str, export: Export, imported: Imported, now_s: float) -> float:
     """Returns the time of the newest record written."""
     keys = _keys(export.history, plural)
@@ -127,6 +136,8 @@ def _add(write: Write, plural: str, export: Export, imported: Imported, now_s: f
     known = match >= 0
     if plural == "deliveries":  # the last rate of an earlier export may have run on
         known &= export.history.deliveries.duration_min <= np.append(stored.duration_min, 0)[match] + 1e-3
+    if plural in ("meals", "boluses"):
+        known |= matches(plural, keys, _stored_pieces(write, plural)) >= 0
     # A bolus that someone typed and deleted says nothing about the one that the pump recorded.
     gone = stored.among(stored.deleted & (stored.same_source | (plural != "boluses")), plural, keys) >= 0
     gone &= stored.among(~stored.deleted, plural, keys) < 0

@@ -94,7 +94,8 @@ class Header:
         sample: Sequence[Sequence[str]] = (),
         above: str = "",
     ) -> None:
-        self.names, self.keys, self.sample, self.above = names, [key(name) for name in names], sample, above
+        self.keys = [key(name) for name in names]
+        self.names, self.sample, self.above = names, sample, above
         self.chosen: dict[str, int] = {}
         for meaning, name in choices.columns if choices else ():
             exact = [column for column, other in enumerate(names) if other.strip() == name]

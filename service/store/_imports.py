@@ -109,7 +109,7 @@ def _withdraw(write: Write, revision: int) -> Counter[str]:
     standing = (_c.patient == write.patient, _c.removed.is_(None))
     ours = (*standing, _c.source == SOURCE, exists().where(*_SAME_RECORD, _other.c.added == revision))
     counting = select(_c.kind, func.count()).where(*ours, _c.twin_of.is_(None)).group_by(_c.kind)
-    removed = Counter(dict(write.connection.execute(counting).tuples().all()))
+    removed = Counter({row[0]: row[1] for row in write.connection.execute(counting)})
     write.connection.execute(update(records).where(*ours).values(removed=write.revision))
     original = (*_SAME_RECORD[:2], _other.c.id == _c.twin_of, _other.c.removed == write.revision)
     write.connection.execute(

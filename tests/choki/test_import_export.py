@@ -212,6 +212,12 @@ def test_an_old_export_does_not_restore_what_an_uploader_deleted(database, clien
         assert (len(database.history().meals), len(database.history().boluses)) == (boluses, boluses)
 
 
+def test_the_pieces_of_what_is_stored_whole_are_not_added(database):
+    database.post(Record("meal", NOON, 60.0, 30.0), Record("bolus", NOON, 3.0, 30.0))
+    pieces = table(PLAIN, *((5 * n, {"carbs": 10, "bolus": 0.5}) for n in range(6)))
+    assert not any(database.load(pieces)["added"].values())
+
+
 def test_an_import_shows_its_days(database):
     out = database.run("import", *save(database.folder, DAY)).out
     assert ["2024-03-14", "0.5", "0.5", "4.0", "40"] in map(str.split, out.splitlines())

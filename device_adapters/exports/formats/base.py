@@ -23,9 +23,9 @@ class TableFormat(ABC):
         self.found = found
         self.locate(header)
 
-    @classmethod
+    @staticmethod
     @abstractmethod
-    def matches(cls, header: Header) -> bool: ...
+    def matches(header: Header) -> bool: ...
 
     @classmethod
     def starts_section(cls, header: Header) -> bool:

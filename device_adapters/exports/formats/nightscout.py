@@ -23,6 +23,7 @@ SAME_EVENT_S = 60.0
 _ENTRY_FIELDS = ("sgv", "mbg", "dateString")
 _TREATMENT_FIELDS = ("eventType", "carbs", "insulin")
 _ID_FIELDS = ("_id", "identifier", "syncIdentifier", "uuid")
+_MOST_NOTICES = 10
 _DELETED = "it is marked isValid: false, so it is deleted"
 _VALUES = re.compile(r"(?<=: )('.*'|\".*\"|-?[\d.e+]+)(?= is | U/h)")
 
@@ -176,7 +177,8 @@ class Site:
             (Bolus, "boluses", combined.boluses),
             (Override, "overrides", combined.overrides),
         ):
-            self._merged[f"{name} given twice"] += sum(type(record) is kind for record in records) - len(kept)
+            given = sum(type(record) is kind for record in records)  # what takes time is kept as many pieces
+            self._merged[f"{name} given twice"] += max(given - len(kept), 0)
         for meal in combined.meals:
             found.meal(*meal)
         for bolus in combined.boluses:
@@ -188,6 +190,8 @@ class Site:
 
 
 def _account_for(translation: Translation, found: Found) -> None:
+    if translation.notice and len(found.notices) < _MOST_NOTICES:
+        found.notice(translation.notice)
     if translation.problem:
         reason = _VALUES.sub("the value", translation.problem)
         found.skip(reason, "" if reason == translation.problem else translation.problem)
