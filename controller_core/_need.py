@@ -17,15 +17,28 @@ from controller_core.records import Boluses, Floats, History, Override, TempBasa
 
 def need_at(history: History, times_s: Floats) -> Floats:
     """The need as a multiple of the therapy's. Exercise sets aside a wish for more insulin."""
-    need = np.ones(len(times_s))
-    for one in history.overrides:
-        if one.kind == "insulin":
-            need[times_s >= one.start_s] = 1.0
-            need[(one.start_s <= times_s) & (times_s < one.end_s)] = (one.insulin_percent or 100) / 100
-    for one in history.overrides:
-        if one.kind == "exercise":
-            np.minimum(need, 1.0, out=need, where=(one.start_s <= times_s) & (times_s < one.end_s))
-    return need
+    need = _value_at(
+        times_s,
+        [
+            (one.start_s, one.end_s, (one.insulin_percent or 100) / 100)
+            for one in history.overrides
+            if one.kind == "insulin"
+        ],
+        1.0,
+    )
+    highest = _value_at(
+        times_s,
+        [(one.start_s, one.end_s, 1.0) for one in history.overrides if one.kind == "exercise"],
+        np.inf,
+    )
+    return np.minimum(need, highest)
+
+
+def _value_at(times_s: Floats, spans: list[tuple[float, float, float]], otherwise: float) -> Floats:
+    """Of spans (start, end, value), oldest first, the value of the last one begun, if that has not ended."""
+    start_s, end_s, value = np.array([(-np.inf, -np.inf, otherwise), *spans]).T
+    last = start_s.searchsorted(times_s, "right") - 1
+    return np.where(times_s < end_s[last], value[last], otherwise)
 
 
 def need_now(history: History, now_s: float) -> float:

@@ -27,7 +27,7 @@ from controller_core.records import (
 from controller_core.therapy import Therapy
 from service.store import _pump_reports
 from service.store._origins import origin_rows
-from service.store._overrides import followed, overrides_of
+from service.store._overrides import UPLOADED, followed, overrides_of
 from service.store.record import TREATS_LOW, Kind, Record
 from service.store.tables import decisions, known, records, therapies
 from service.times import LATEST_S
@@ -57,7 +57,16 @@ _ORIGINS = (
 _RECORDS = (
     select(*(_c[name] for name in Record._fields)).where(*_COUNTED).order_by(_c.time_s, _c.added, _c.id)
 )
-_OVERRIDES = _RECORDS.add_columns(_c.added, _c.source)
+_OVERRIDES = (
+    _RECORDS.add_columns(_c.added, _c.source)
+    .order_by(None)
+    .order_by(_c.time_s.desc(), _c.added.desc(), _c.id.desc())
+    .limit(bindparam("at_most"))
+)
+# A decision sees this many of each of these sorts, so that a flood of one cannot hide another.
+_MOST_OVERRIDES = 500
+_PAUSES = _c.detail.is_(None) | (_c.detail == "suspend")
+_OVERRIDE_SORTS = (_PAUSES, ~_PAUSES & (_c.source == UPLOADED), ~_PAUSES & (_c.source != UPLOADED))
 _EXTENDED = select(_c.time_s, _c.duration_min).where(*_COUNTED, _c.duration_min > 0)
 _EVERY_ROW = 2**31 - 1
 # "+ 0" keeps the planner on the index by time, not on the key, which would read every decision ever made.
@@ -101,14 +110,25 @@ class Reader(NamedTuple):
         """Those that reach into the span, as they were asked for."""
         return tuple(override for override, _ in self._overrides(start_s, end_s))
 
-    def _overrides(self, start_s: float, end_s: float) -> list[tuple[Override, bool]]:
+    def _overrides(
+        self, start_s: float, end_s: float, at_most: int = _EVERY_ROW
+    ) -> list[tuple[Override, bool]]:
         longest_s = 60 * limits.MAX_OVERRIDE_MIN
-        rows = self._rows(_OVERRIDES, kind="override", start_s=start_s - longest_s, end_s=end_s + longest_s)
+        span = {
+            "kind": "override",
+            "start_s": start_s - longest_s,
+            "end_s": end_s + longest_s,
+            "at_most": at_most,
+        }
+        rows = self._rows(_OVERRIDES, **span)[::-1]
+        if len(rows) == at_most:
+            sorts = (row for sort in _OVERRIDE_SORTS for row in self._rows(_OVERRIDES.where(sort), **span))
+            rows = sorted(sorts, key=lambda row: (row.time_s, row.added, row.id))
         return [pair for pair in overrides_of(rows) if start_s <= pair[0].end_s and pair[0].start_s <= end_s]
 
-    def followed_overrides(self, start_s: float, end_s: float) -> tuple[Override, ...]:
+    def _followed_overrides(self, start_s: float, end_s: float, at_most: int) -> tuple[Override, ...]:
         """The same, without an app's wishes for more insulin while the loop doses, and without overlaps."""
-        asked = self._overrides(start_s, end_s)
+        asked = self._overrides(start_s, end_s, at_most)
         first_s = next((override.start_s for override, uploaded in asked if uploaded), None)
         versions = [] if first_s is None else self.therapies(first_s)
 
@@ -180,7 +200,7 @@ class Reader(NamedTuple):
             boluses.between(start_s, end_s)[-at_most:],
             _columns(TempBasals, self._rows(_LASTING, kind="delivery", **longer)),
             _columns(TempBasals, self._rows(_COMMANDS, **span)),
-            self.followed_overrides(start_s, end_s),
+            self._followed_overrides(start_s, end_s, at_most if at_most == _EVERY_ROW else _MOST_OVERRIDES),
             _past(versions, start_s),
             meter_readings=_columns(Readings, self._rows(_AMOUNTS, kind="meter", **span)),
             origins=_columns(Origins, origin_rows(self._rows(_ORIGINS, **span))),

@@ -101,3 +101,12 @@ def test_advice_was_never_insulin_and_dosing_starts_only_when_asked(bench_with):
     assert (status["insulin_on_board_u"], status["alerts"]) == (0, [])
     bench.plug_in()
     assert bench.round() == 4
+
+
+def test_a_flood_of_uploaded_targets_hides_no_suspension(bench):
+    bench.send("POST", "/override", {"kind": "suspend", "duration_min": 90})
+    target = {"eventType": "Temporary Target", "duration": 30, "targetTop": 150, "targetBottom": 150}
+    bench.send(
+        "POST", "/api/v1/treatments", [target | {"created_at": bench.stamp(n / 600)} for n in range(1, 600)]
+    )
+    assert bench.live(210) == [0]
