@@ -1,10 +1,14 @@
 """One event that arrives by several ways counts once."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+import numpy as np
 from sqlalchemy import Connection, bindparam, select
 
+from controller_core import limits
+from controller_core.pieces import in_pieces
+from controller_core.records import Boluses
 from service.store.prepared import Prepared
 from service.store.record import Record
 from service.store.tables import records
@@ -17,7 +21,7 @@ _NEIGHBOURS = 32
 
 _c = records.c
 _NEARBY = Prepared(
-    select(_c.time_s, _c.amount, _c.id, _c.source, _c.twin_of)
+    select(_c.time_s, _c.amount, _c.id, _c.source, _c.twin_of, _c.duration_min)
     .where(_c.patient == bindparam("who"), _c.kind == bindparam("kind"), _c.removed.is_(None))
     .where(_c.time_s.between(bindparam("start_s"), bindparam("end_s")))
     .order_by(_c.time_s)
@@ -50,4 +54,38 @@ def find_twins(connection: Connection, patient: str, new: Sequence[Record], sour
         if id_ not in twins and other not in taken:
             twins[id_] = other
             taken.add(other)
-    return twins
+    if new[0].kind == "reading":
+        return twins
+    return _in_other_form(connection, patient, new, source) | twins
+
+
+def _in_other_form(
+    connection: Connection, patient: str, new: Sequence[Record], source: str
+) -> dict[str, str]:
+    """A file holds a meal or bolus that takes time as its pieces, where an app sends it whole.
+
+    They are the same only if every piece is there, since one small bolus may well equal a piece by chance.
+    """
+    if len(new) == 1 and not new[0].duration_min:
+        return {}
+    kind, times_s, longest_s = new[0].kind, [one.time_s for one in new], 60 * limits.MAX_DURATION_MIN
+    span = {"start_s": min(times_s) - longest_s, "end_s": max(times_s) + longest_s}
+    rows = _NEARBY.run(connection, {"who": patient, "kind": kind, **span})
+    stored = [
+        Record(kind, *row[:2], row.duration_min, id=row.id)
+        for row in rows
+        if row.source != source and not row.twin_of
+    ]
+    twins = {piece.id: whole.id for whole, pieces in _made_of(stored, new) for piece in pieces}
+    return twins | {whole.id: pieces[0].id for whole, pieces in _made_of(new, stored)}
+
+
+def _made_of(wholes: Sequence[Record], others: Sequence[Record]) -> Iterator[tuple[Record, list[Record]]]:
+    def key(time_s: float, amount: float | None) -> tuple[float, float]:
+        return round(time_s), round(amount or 0.0, 4)
+
+    plain = {key(*one[1:3]): one for one in others if not one.duration_min}
+    for whole in (one for one in wholes if plain and one.duration_min):
+        pieces = in_pieces(Boluses, *np.array([whole[1:4]], float).T).rows()
+        if all(key(*piece) in plain for piece in pieces):
+            yield whole, [plain[key(*piece)] for piece in pieces]
