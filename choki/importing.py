@@ -12,10 +12,11 @@ from sqlalchemy import case, func, select
 
 from controller_core import limits
 from controller_core.decision import DECISION_WINDOW_S
+from controller_core.errors import InvalidInput
 from controller_core.pieces import in_pieces
 from controller_core.records import Boluses, Columns, Floats, History
 from device_adapters.exports import Export
-from device_adapters.exports.formats import nightscout
+from device_adapters.exports.formats import CareLink, nightscout
 from device_adapters.exports.merge import SAME_WITHIN, matches
 from service.nightscout.derive import SOURCE as NIGHTSCOUT_SOURCE
 from service.store import _imports, decisions
@@ -23,7 +24,6 @@ from service.store._overrides import override_detail
 from service.store.record import Kind, Record
 from service.store.store import Store
 from service.store.tables import records
-from service.store.twins import TOLERANCES
 from service.store.write import Write
 from service.times import EARLIEST_S, LATEST_S
 
@@ -36,6 +36,8 @@ KINDS: dict[str, Kind] = {
     "overrides": "override",
 }
 _CHUNK = 10_000
+# So many boluses may start in the very second of a basal rate without being the same insulin.
+_CHANCE_MEETINGS = 5
 
 
 @dataclass
@@ -55,6 +57,7 @@ def import_export(store: Store, patient: str, export: Export, now_s: float) -> I
     """Creates the patient if need be. The files' therapy is taken only by a patient who has none."""
     imported = Imported()
     with store.write(patient, create=True) as write:
+        _refuse_to_double(write, export)
         changed_s = [_delete(write, plural, export, imported) for plural in KINDS]
         changed_s += [_add(write, plural, export, imported, now_s) for plural in KINDS]
         if export.therapy is not None and write.row.controller is None:
@@ -70,6 +73,18 @@ def import_export(store: Store, patient: str, export: Export, now_s: float) -> I
             _imports.note(write, [file.name for file in export.account.files], now_s)
             imported.id = write.revision
     return imported
+
+
+def _refuse_to_double(write: Write, export: Export) -> None:
+    """The first release stored a CareLink file's automatic basal as boluses, which would now count twice."""
+    starts_s = export.history.deliveries.time_s
+    if any(file.format == CareLink.NAME for file in export.account.files):
+        boluses = _imports.first_releases_boluses(write)
+        given_s = {*starts_s.tolist()} - {*export.history.boluses.time_s.tolist()}
+        doubled = Counter(id for time_s, id in boluses if time_s in given_s).most_common(1)
+        if doubled and doubled[0][1] > _CHANCE_MEETINGS:
+            problem = f"an earlier release stored this automatic basal as boluses, in import {doubled[0][0]}"
+            raise InvalidInput("import", f"{problem}; run choki import --undo {doubled[0][0]} first")
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,7 +212,7 @@ def _records(history: History, plural: str, wanted: NDArray[np.bool_], export: E
             record = Record(KINDS[plural], *row)
             if given := export.ids.get((plural, row)):
                 record = record._replace(id=next(ids.setdefault(row, iter(given)), ""))
-            if not record.id and record.kind in TOLERANCES:
+            if not record.id:
                 # Under the usual id, a device's copy would not be stored, and an undo would lose both.
                 record = record._replace(id=f"i{record.identified().id}")
             yield record

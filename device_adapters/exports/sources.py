@@ -111,7 +111,8 @@ class Sources(ExitStack):
             self._check(source.name, 0, MAX_FILES + 1)
         archive = self.enter_context(zipfile.ZipFile(file))
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-            self._check(source.name, sum(member.file_size for member in archive.infolist()), 1)
+            self._check(source.name, size := sum(member.file_size for member in archive.infolist()), 1)
+            self._bytes_left -= size
             return None  # a workbook or a document
         members = [m for m in archive.infolist() if not m.is_dir() and not _is_litter(m.filename)]
         self._check(source.name, sum(member.file_size for member in members), len(members))

@@ -26,6 +26,9 @@ DELIMITERS = ",;\t|"
 MAX_LINES_BEFORE_HEADER = 50
 MAX_LINE_CHARACTERS = 100_000
 _SAMPLE_ROWS = 30
+# A line without a number or a time may be a header, which takes a while to tell.
+_DATA = re.compile(r"^\W*\d|\d:\d\d")
+_MAX_LINES_OF_WORDS = 10_000
 # What Nightscout's /api/v1/entries.csv holds, with no header.
 _NIGHTSCOUT_ENTRIES = ["dateString", "date", "sgv", "direction", "device"]
 _ENTRY = re.compile(r"[^,]*T[^,]*,(1\d{12}\b|.*,(Flat|\w+Up|\w+Down)\b)")
@@ -57,7 +60,7 @@ class Table:
         The header of each later section is not a row, and goes to `on_section`.
         """
         names, width, previous_width, line = self.names, len(self.names), len(self.names), ""
-        left_out = chain(self.left_out, repeat(0))
+        left_out, no_headers = chain(self.left_out, repeat(0)), set()
 
         def lines() -> Iterator[str]:
             nonlocal line
@@ -80,7 +83,7 @@ class Table:
                         raise csv.Error(f"a quotation mark on line {first} is never closed")
                     if not any(cells) or cells == names:
                         continue
-                    if not any(cell[:1].isdigit() for cell in cells):
+                    if not any(map(_DATA.search, cells)) and (words := hash(tuple(cells))) not in no_headers:
                         header = self.header() if cells == self.names else Header(cells, self.choices)
                         if self.format.starts_section(header):
                             names, width, previous_width = cells, len(cells), len(cells)
@@ -88,6 +91,9 @@ class Table:
                             if on_section:
                                 on_section(header)
                             continue
+                        no_headers.add(words)
+                        if len(no_headers) > _MAX_LINES_OF_WORDS:
+                            raise csv.Error(f"over {_MAX_LINES_OF_WORDS:,} lines have no time or number")
                     wide = self.format.HEADER_NAMES_COLUMNS and "".join(cells[width:]).strip()
                     fault = "a row as wide as the header" if wide else ""
                     if len(cells) < min(previous_width, width) and line[-1] not in "\r\n":
@@ -147,7 +153,7 @@ def _candidates(source: Source, head: bytes, encoding: str, choices: Choices) ->
             names, start = next(reader), above + reader.line_num
             below = csv.reader(lines[start:][:_SAMPLE_ROWS], delimiter=delimiter, skipinitialspace=True)
             sample, title = tuple(filter(any, below)), "".join(lines[:above])
-            if any(shape(name) in ("instant", "date", "clock") for name in names):
+            if any(shape(name) in ("instant", "date") for name in names):
                 if any(earlier.count(delimiter) >= len(names) - 1 for earlier in lines[:above]):
                     continue
                 sample, start = (names, *sample), above  # it has no header

@@ -74,6 +74,14 @@ def imports_of(connection: Connection, patient: str) -> list[Import]:
     return sorted(found.values(), key=lambda one: one.id)
 
 
+def first_releases_boluses(write: Write) -> list[tuple[float, int]]:
+    """The time of each that stands, and its import."""
+    noted = select(imports.c.added).where(imports.c.patient == write.patient)
+    boluses = (_c.patient == write.patient, _c.kind == "bolus", _c.source == SOURCE, _c.removed.is_(None))
+    rows = write.connection.execute(select(_c.time_s, _c.added).where(*boluses, _c.added.not_in(noted)))
+    return [(time_s, added) for time_s, added in rows]
+
+
 def undo(write: Write, id_: str) -> Undone:
     """Earlier decisions can still be replayed: the records and models count until this revision."""
     connection, every = write.connection, imports_of(write.connection, write.patient)

@@ -12,7 +12,19 @@ from service.store import models
 from service.store.record import Record
 from service.store.store import Store
 from tests.support import nightscout, postgres
-from tests.support.exports import NOON, PLAIN, at, entry, profile, records, rows, save, table, treatment
+from tests.support.exports import (
+    CARELINK,
+    NOON,
+    PLAIN,
+    at,
+    entry,
+    profile,
+    records,
+    rows,
+    save,
+    table,
+    treatment,
+)
 from tests.support.paper import small_model
 from tests.support.samples import sample
 from tests.support.service import THERAPY, TOKEN, close_the_loop, fetch, in_process, stamp
@@ -256,6 +268,13 @@ def test_a_copy_from_another_source_counts_after_an_undo(database, id, device_fi
     assert len(database.imports()) == 1
 
 
+def test_a_delivery_that_the_pump_also_sent_outlasts_an_undo(database):
+    id = database.load(DAY)["import"]
+    database.post(Record("delivery", NOON + 300, 1.0, 30.0))
+    database.undo(id)
+    assert rows(database.history().deliveries) == [(5, 1, 30)]
+
+
 def test_an_imported_copy_that_came_to_count_is_undone_with_its_import(database):
     database.post(Record("bolus", NOON, 4.0, id="pen"))
     id = database.load(DAY)["import"]
@@ -285,6 +304,17 @@ def test_an_import_of_the_first_release_is_listed_and_undone(database):
     assert f"Later imports ({later})" in database.undo(old["id"])["notices"][0]
     assert not len(database.history().boluses)
     assert database.load(DAY)["added"]["boluses"] == 1
+
+
+def test_automatic_basal_that_the_first_release_stored_as_boluses_is_not_doubled(database):
+    with Store(database.path) as store:
+        store.import_records("default", [Record("bolus", NOON + 300 * n, 0.1 + n / 100) for n in range(9)])
+    doses = ((5 * n, {"Bolus V": 0.1 + n / 100, "Bolus S": "CLOSED_LOOP_AUTO_BASAL"}) for n in range(9))
+    arguments = "import", *save(database.folder, table(CARELINK, *doses)), "--timezone", "UTC"
+    assert "--undo 1 first" in database.run(*arguments, status=2).err
+    database.undo(1)
+    database.run(*arguments)
+    assert (len(database.history().boluses), len(database.history().deliveries)) == (0, 9)
 
 
 def test_only_models_that_could_have_learned_from_an_import_are_retired(database):

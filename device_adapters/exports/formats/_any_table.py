@@ -16,6 +16,7 @@ from device_adapters.exports.formats._named import Named
 from device_adapters.exports.formats._words import BLOOD, GLUCOSE, METER, SENSOR
 from device_adapters.exports.found import FINGER_STICK, Found
 
+_OWN = ("glucose_mg_dl", "glucose_mmol_l")
 _UNITS = "(mgdl|mmoll?)?"
 # Best first. Of two columns that fit the same pattern, the user must choose.
 _TIMES = (
@@ -62,6 +63,7 @@ class AnyTable(Named):
     def __init__(self, header: Header, found: Found) -> None:
         # Time and glucose of the rows that may or may not be a sensor's, and their labels.
         self._unsure, self._labels, self._sensor_named = array("d"), Counter[str](), False
+        self._blood = False
         super().__init__(header, found)
 
     @classmethod
@@ -92,8 +94,9 @@ class AnyTable(Named):
                 raise InvalidInput(self.found.account.name, problem)
         if others := [name for name in self.unread if not _words.looks_like(key(name))]:
             self.found.notice(f"these columns are not read: {listed(others)}")
-        name = "" if "glucose" in header.chosen or self.glucose < 0 else header.keys[self.glucose]
-        self._blood = bool(re.search(BLOOD, name) and not re.search(SENSOR, name))
+        name = header.names[self.glucose].strip() if self.glucose >= 0 else ""
+        self._certain = "glucose" in header.chosen or name in _OWN or bool(re.search(SENSOR, key(name)))
+        self._blood |= bool(re.search(BLOOD, key(name))) and not self._certain
         self._other_unit = header.unit(self.at["other_unit"]) or limits.MG_DL_PER_MMOL_L
 
     def blank_rate_is_unknown(self) -> bool:
@@ -129,7 +132,7 @@ class AnyTable(Named):
         self._sensor_named |= kind == "sensor"
         if kind in ("computed", "meter"):
             self.found.skip("the glucose was computed, not measured" if kind == "computed" else FINGER_STICK)
-        elif kind == "sensor" or not (label or self._blood):
+        elif kind == "sensor" or (self._certain and not label):
             self.found.reading(time_s, glucose_mg_dl)
         else:
             self._unsure.extend((time_s, glucose_mg_dl, self.line))
@@ -137,12 +140,10 @@ class AnyTable(Named):
 
     def finish(self, newest_first: bool) -> None:
         unsure, reason = np.array(self._unsure).reshape(-1, 3), None
-        gaps_s = np.diff(np.unique(unsure[:, 0]))
+        doubted = self._blood or len(self._labels) > 1
         if self._sensor_named:
             reason = "other rows are marked as a sensor's, and this one is not"
-        elif (self._blood or len(self._labels) > 1) and not (
-            len(gaps_s) and np.median(gaps_s) <= _SENSOR_GAP_S
-        ):
+        elif not self._certain and _like_finger_sticks(unsure[:, 0], doubted):
             reason = "glucose at long intervals, with no sign of a sensor, is taken for finger sticks"
         elif len(self._labels) > 1:
             self.found.notice(f"rows of all these types are read as a sensor's: {listed(self._labels)}")
@@ -152,6 +153,14 @@ class AnyTable(Named):
         if _basal.is_sampled(self.rates):
             self.rate_holds_min = _basal.SAMPLED_RATE_HOLDS_MIN
         super().finish(newest_first)
+
+
+def _like_finger_sticks(time_s: np.ndarray, doubted: bool) -> bool:
+    """Without another cause for doubt, it takes many uneven gaps: a sensor's rows may have been thinned."""
+    gaps_s = np.diff(np.unique(time_s))
+    if not len(gaps_s) or (usual_s := np.median(gaps_s)) <= _SENSOR_GAP_S:
+        return doubted and not len(gaps_s)
+    return doubted or (len(gaps_s) >= 10 and bool(np.median(np.abs(gaps_s - usual_s)) > 0.05 * usual_s))
 
 
 def _best(header: Header, patterns: tuple[str, ...], columns: list[int]) -> list[int]:

@@ -11,8 +11,8 @@ from device_adapters.exports.formats._basal import Rate
 
 # A longer pause between automatic doses is taken for manual mode, even if no row says that it began.
 LONGEST_AUTOMATIC_PAUSE_S = 4 * 3600.0
-# A schedule changes only on the half hour.
-_SCHEDULE_STEP_S = 1800.0
+# A schedule changes only on the half hour, and some zones are a quarter of an hour off the others.
+_SCHEDULE_STEP_S = 900.0
 
 
 class Event(NamedTuple):
@@ -58,9 +58,18 @@ def _modes(events: Sequence[Event], doses: Sequence[Rate]) -> Iterator[Event]:
         yield Event(dose.time_s, dose.line, "dose", dose.u_per_h or 0.0, end_s)
         if (doses[index].time_s if index < len(doses) else last_s) - end_s > LONGEST_AUTOMATIC_PAUSE_S:
             yield Event(end_s, dose.line, "manual")
+    temps = [event for event in events if event.what in ("share", "temp")]
+    odd = [event for event in _rates(events) if event.time_s % _SCHEDULE_STEP_S]
+    yield from (Event(event.time_s, event.line, "manual") for event in temps + odd)
+
+
+def rates_are_automatic(events: Sequence[Event]) -> bool:
+    """Some recent exports give the automatic basal as hourly rates, at times that no schedule has."""
+    odd = [bool(event.time_s % _SCHEDULE_STEP_S) for event in _rates(events)]
+    return sum(odd) > max(0.75 * len(odd), 3)
+
+
+def _rates(events: Sequence[Event]) -> list[Event]:
+    """Without those that are only logged because the pump stopped or started."""
     resumed_min = {event.time_s // 60 for event in events if event.what == "suspended"}
-    for event in events:
-        # Some zones are a quarter of an hour off the others.
-        off_schedule = event.time_s % (_SCHEDULE_STEP_S / 2) > 0 and event.time_s // 60 not in resumed_min
-        if event.what in ("share", "temp") or (event.what == "schedule" and event.value and off_schedule):
-            yield Event(event.time_s, event.line, "manual")
+    return [e for e in events if e.what == "schedule" and e.value and e.time_s // 60 not in resumed_min]

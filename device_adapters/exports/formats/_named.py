@@ -122,6 +122,8 @@ class Named(TableFormat):
         return held
 
     def read_glucose(self, time_s: float, cells: list[str], label: str) -> bool:
+        if not cells[self.glucose]:
+            return False
         unit = self.unit or glucose_unit(cells[self.at["unit"]])
         if (glucose := self.glucose_mg_dl(cells[self.glucose], unit or 1.0)) is None:
             return False
@@ -136,6 +138,8 @@ class Named(TableFormat):
         self.found.reading(time_s, glucose_mg_dl)
 
     def read_basal(self, time_s: float, cells: list[str], label: str) -> bool:
+        if self.at["basal"] < 0 and self.at["basal_dose"] < 0:
+            return False
         if (units := self.number(cells[self.at["basal_dose"]])) is not None:
             self.doses.append((time_s, units, self.line))
         if self.at["basal"] < 0:

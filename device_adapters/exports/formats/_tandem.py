@@ -8,7 +8,7 @@ from device_adapters.exports.formats._named import NO_RECORD, Named
 from device_adapters.exports.stamps import instant_s
 
 _EVENT = {"time": "eventdatetime"}
-_HOUR = re.compile(r"\d\d?([ap]m)?")
+_HOUR = re.compile(r"\d+([ap]m)?")
 
 
 class Tandem(Named):
@@ -27,7 +27,7 @@ class Tandem(Named):
         _EVENT | {"basal_dose": "commandedbasaldose.*"},
         _EVENT | {"type": "type", "basal": "basalrate"},
         _EVENT | {"type": "type", "event": "eventid", "on_board": "iob"},
-        {"serial": "serialnumber", "time": "eventdate", "midnight": "12am|00?", "last": "11pm|23"},
+        {"serial": "serialnumber", "time": "eventdate", "midnight": "120*am|0+", "last": "110*pm|230*"},
     )
 
     def locate(self, header: Header) -> None:

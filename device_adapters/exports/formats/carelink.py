@@ -6,7 +6,7 @@ from controller_core import limits
 from controller_core.decision import STEP_S
 from device_adapters.exports.cells import Header, Unreadable, bare, is_blank, key
 from device_adapters.exports.formats._basal import rates_of_doses
-from device_adapters.exports.formats._carelink_basal import Event, rate_changes
+from device_adapters.exports.formats._carelink_basal import Event, rate_changes, rates_are_automatic
 from device_adapters.exports.formats._named import NO_RECORD, Named
 from device_adapters.exports.found import Found
 
@@ -115,7 +115,7 @@ class CareLink(Named):
         super().finish(newest_first)
         if doses:
             self.found.notice("the pump's automatic doses are read as basal, in place of its schedule")
-        elif self.automatic_days:
+        elif self.automatic_days and not rates_are_automatic(self.basal_events):
             notice = "the pump's automatic basal is given only as daily totals, so basal is left unknown"
             return self.found.notice(notice)
         elif self.basal_events and not any(event.what == "schedule" for event in self.basal_events):

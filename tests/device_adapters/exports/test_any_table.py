@@ -99,6 +99,12 @@ def test_blood_glucose_at_long_intervals_is_finger_sticks(tmp_path):
     assert len(read(tmp_path, content, columns={"glucose": "Blood Sugar"}).history.readings) == 2
 
 
+@pytest.mark.parametrize(("uneven_min", "readings"), [(0, 12), (7, 0)])
+def test_uneven_hours_are_a_meters_and_even_ones_a_thinned_sensors(tmp_path, uneven_min, readings):
+    lines = [f"{at(120 * n + uneven_min * n * n)},6.{n},9\n" for n in range(12)]
+    assert len(read(tmp_path, "Time,mmol/L,carbs\n" + "".join(lines)).history.readings) == readings
+
+
 def test_one_column_of_values_under_a_type(tmp_path):
     kinds = [("cgm", 100), ("bolus", 14), ("carbs", 45), ("basal", 22), ("steps", 120)]
     export = read(tmp_path, "time,type,value\n" + "".join(f"{at(0)},{k},{v}\n" for k, v in kinds))

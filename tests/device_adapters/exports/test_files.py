@@ -108,6 +108,7 @@ REFUSED = {
     "too many files": zipped(**{str(number): "" for number in range(sources.MAX_FILES + 1)}),
     "nested over": "[" * 100_000,
     "document of over": '[{"sgv": "' + "1" * 1_000_000 * (documents.MAX_DOCUMENT_MB + 1),
+    "no time or number": CSV + "".join(f"word{number}\n" for number in range(10_001)),
     "100,000 characters": CSV + "1" * 200_000,
 }
 

@@ -38,6 +38,15 @@ def test_the_schedule_runs_again_in_manual_mode(tmp_path):
     assert rows(read(tmp_path, long_pause).history.deliveries)[1] == (5, 0.7, 595)
 
 
+@pytest.mark.parametrize(("minute", "basal_u"), [(7, 4.583), (0, 0)])
+def test_beside_daily_totals_only_rates_at_odd_times_are_the_automatic_ones(tmp_path, minute, basal_u):
+    rates = [(60 * hour + minute, {"Basal Rate": 0.9 if hour < 5 else 1}) for hour in range(6)]
+    total = dose(-720, 4.6, "CLOSED_LOOP_AUTO_INSULIN")
+    export = read(tmp_path, table(CARELINK, total, *rates, (0, {"Sensor": 99})))
+    assert sum(day.insulin_u for day in export.account.days) == basal_u
+    assert any("unknown" in notice for notice in export.account.notices) == (not basal_u)
+
+
 def test_doses_close_together_keep_their_units(tmp_path):
     content = table(CARELINK, dose(0, 0.2), dose(0.1, 0.1), dose(3, 0.1), dose(3, 0.1))
     assert read(tmp_path, content).account.days[0].basal_u == pytest.approx(0.4)
