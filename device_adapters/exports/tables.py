@@ -154,7 +154,8 @@ def _candidates(source: Source, head: bytes, encoding: str, choices: Choices) ->
             below = csv.reader(lines[start:][:_SAMPLE_ROWS], delimiter=delimiter, skipinitialspace=True)
             sample, title = tuple(filter(any, below)), "".join(lines[:above])
             if any(shape(name) in ("instant", "date") for name in names):
-                if any(earlier.count(delimiter) >= len(names) - 1 for earlier in lines[:above]):
+                widths = (sum(map(bool, earlier.strip().split(delimiter))) for earlier in lines[:above])
+                if max(widths, default=0) >= sum(map(bool, names)):
                     continue
                 sample, start = (names, *sample), above  # it has no header
                 names = [str(number) for number in range(1, len(names) + 1)]
