@@ -21,7 +21,7 @@ from device_adapters.exports.merge import SAME_WITHIN, matches
 from service.nightscout.derive import SOURCE as NIGHTSCOUT_SOURCE
 from service.store import _imports, decisions
 from service.store._overrides import override_detail
-from service.store.record import Kind, Record
+from service.store.record import TREATS_LOW, Kind, Record
 from service.store.store import Store
 from service.store.tables import records
 from service.store.write import Write
@@ -34,6 +34,11 @@ KINDS: dict[str, Kind] = {
     "boluses": "bolus",
     "deliveries": "delivery",
     "overrides": "override",
+}
+# Only our own export and Nightscout have these. They are counted with the readings and the meals.
+_RARE: dict[str, tuple[Kind, str | None, str]] = {
+    "meter_readings": ("meter", None, "readings"),
+    "low_treatments": ("meal", TREATS_LOW, "meals"),
 }
 _CHUNK = 10_000
 # So many boluses may start in the very second of a basal rate without being the same insulin.
@@ -60,6 +65,7 @@ def import_export(store: Store, patient: str, export: Export, now_s: float) -> I
         _refuse_to_double(write, export)
         changed_s = [_delete(write, plural, export, imported) for plural in KINDS]
         changed_s += [_add(write, plural, export, imported, now_s) for plural in KINDS]
+        changed_s += [_add_rare(write, plural, export, imported, now_s) for plural in _RARE]
         if export.therapy is not None and write.row.controller is None:
             write.set_therapy(export.therapy, SOURCE, min(export.therapies[-1][0], now_s), now_s)
             imported.therapy_set = True
@@ -175,6 +181,18 @@ def _add(write: Write, plural: str, export: Export, imported: Imported, now_s: f
         newest_s = chunk[-1].time_s if new else newest_s
     imported.already_stored[plural] = int((known | wanted).sum()) - imported.added[plural]
     return newest_s
+
+
+def _add_rare(write: Write, plural: str, export: Export, imported: Imported, now_s: float) -> float:
+    """The store itself knows those that it has, by their ids or as another source's copies."""
+    (kind, detail, counted), columns = _RARE[plural], getattr(export.history, plural)
+    rows = columns.between(EARLIEST_S, LATEST_S - 1 if export.verbatim else now_s).rows()
+    imported.skipped[f"{counted} in the future; is --timezone right?"] += len(columns) - len(rows)
+    given = [Record(kind, time_s, amount, None, detail).identified() for time_s, amount in rows]
+    new = write.add([record._replace(id=f"i{record.id}") for record in given], SOURCE).new
+    imported.added[counted] += len(new)
+    imported.already_stored[counted] += len(given) - len(new)
+    return max((record.time_s for record in new), default=-np.inf)
 
 
 def _delete(write: Write, plural: str, export: Export, imported: Imported) -> float:

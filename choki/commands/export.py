@@ -1,6 +1,7 @@
 """`choki export`."""
 
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -20,7 +21,7 @@ def command(
     from device_adapters.exports.account import counted
     from device_adapters.exports.formats.plain import write_csv
     from device_adapters.exports.found import Record, counts
-    from service.store.store import Store
+    from service.store.store import Store, patient_row
     from service.times import EARLIEST_S, LATEST_S
     from trials.report.folder import replacing
 
@@ -28,7 +29,8 @@ def command(
     with Store(database, create=False) as store, store.read(patient) as reader:
         if out is not None and out.exists() and (not out.is_file() or _is_database(out)):
             raise InvalidInput("--out", f"{out} is a folder, a device or a database; name a file to write")
-        history, _ = reader.history(EARLIEST_S, LATEST_S)
+        now_s = max(time.time(), patient_row(reader.connection, patient).simulated_s or 0.0)
+        history, _ = reader.history(EARLIEST_S, LATEST_S, now_s=now_s)
         for plural, kind in (("meals", "meal"), ("boluses", "bolus")):
             for record in reader.records(kind, EARLIEST_S, LATEST_S):  # type: ignore[arg-type]
                 ids.setdefault((plural, (record.time_s, record.amount or 0.0)), []).append(record.id)

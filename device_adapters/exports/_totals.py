@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller_core.errors import InvalidInput
-from controller_core.records import Floats, History, TempBasals
+from controller_core.records import Floats, History, Meals, TempBasals
 from device_adapters.exports.account import Day
 
 # Very few people need 250 U in a day, or eat a kilogram of carbohydrate.
@@ -24,6 +24,8 @@ TOTALS_AGREE_SHARE, TOTALS_AGREE_U = 0.1, 1.0
 def days_of(history: History, timezone: str) -> list[Day]:
     """The local days that have insulin or food."""
     meals, boluses, deliveries = history.meals, history.boluses, history.deliveries
+    if len(history.low_treatments):
+        meals = Meals.from_rows(meals.rows() + history.low_treatments.rows())
     ends_s = deliveries.time_s + 60 * deliveries.duration_min
     times_s = np.concatenate([meals.time_s, boluses.time_s, deliveries.time_s, ends_s])
     if not len(times_s):

@@ -76,4 +76,4 @@ class Account:
 
 
 def counted(counts: Mapping[str, int]) -> str:
-    return ", ".join(f"{n:,} {kind}" for kind, n in counts.items() if n) or "no records"
+    return ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in counts.items() if n) or "no records"

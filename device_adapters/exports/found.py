@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from statistics import median_low
 from typing import TypeGuard, TypeVar
 
@@ -23,7 +23,11 @@ KINDS: dict[str, type[Columns]] = {
     "meals": Meals,
     "boluses": Boluses,
     "deliveries": TempBasals,
+    "meter_readings": Readings,
+    "low_treatments": Meals,
 }
+# Few files have these, so they are counted only where there are any.
+_RARE = ("meter_readings", "low_treatments")
 # Almost six years of one-minute readings.
 MAX_RECORDS = 3_000_000
 # Tidepool allows five days for one rate; nothing that a pump does lasts longer.
@@ -98,6 +102,18 @@ class Found:
     def meal(self, time_s: float, carbs_g: float | None, id: str = "") -> None:
         if self._counts(carbs_g) and self._within(carbs_g, limits.MAX_CARBS_G, "a meal", "g"):
             self._add("meals", (time_s, carbs_g), id)
+
+    def low_treatment(self, time_s: float, carbs_g: float | None) -> None:
+        if self._counts(carbs_g) and self._within(carbs_g, limits.MAX_CARBS_G, "a meal", "g"):
+            self._add("low_treatments", (time_s, carbs_g))
+
+    def finger_stick(self, time_s: float, glucose_mg_dl: float | None) -> None:
+        if glucose_mg_dl is None:
+            return
+        if limits.SENSOR_CODE_MAX_MG_DL < glucose_mg_dl <= limits.MAX_GLUCOSE_MG_DL:
+            self._add("meter_readings", (time_s, glucose_mg_dl))
+        else:
+            self.skip("the finger stick is not possible in mg/dL", f"{glucose_mg_dl:g}")
 
     def bolus(self, time_s: float, units: float | None, id: str = "") -> None:
         if self._counts(units) and self._within(units, limits.MAX_BOLUS_U, "a bolus", "U"):
@@ -177,6 +193,11 @@ class Found:
         history = History(
             readings, meals, boluses, self._columns(TempBasals, "deliveries"), overrides=overrides
         )
+        history = replace(
+            history,
+            meter_readings=self._columns(Readings, "meter_readings"),
+            low_treatments=self._columns(Meals, "low_treatments"),
+        )
         self.account.read = counts(history) | {"therapies": len(self.therapies)}
         return history
 
@@ -231,4 +252,5 @@ class Found:
 
 
 def counts(history: History) -> dict[str, int]:
-    return {kind: len(getattr(history, kind)) for kind in (*KINDS, "overrides")}
+    every = {kind: len(getattr(history, kind)) for kind in (*KINDS, "overrides")}
+    return {kind: count for kind, count in every.items() if count or kind not in _RARE}

@@ -20,6 +20,8 @@ SAME_WITHIN = {
     "boluses": (59.999, 1e-6),
     "deliveries": (0.5, 1e-6),
     "overrides": (0.5, 1e-6),
+    "meter_readings": (59.999, 1.0),
+    "low_treatments": (59.999, 1e-6),
 }
 # Two sensors on one person agree far better than this, and two people far worse.
 _OTHER_PERSON_MG_DL = 25.0
@@ -46,7 +48,8 @@ def without_repeats(history: History, merged: Counter[str]) -> History:
     deliveries = cut_at_next(distinct["deliveries"], merged)
     overrides = tuple(dict.fromkeys(history.overrides))
     merged["overrides given twice"] += len(history.overrides) - len(overrides)
-    return History(readings, meals, distinct["boluses"], deliveries, overrides=overrides)
+    kept: dict = distinct | {"readings": readings, "meals": meals, "deliveries": deliveries}
+    return History(**kept, overrides=overrides)
 
 
 def _without_twins(meals: Meals) -> Meals:

@@ -17,7 +17,7 @@ from controller_core.decision import LEARNING_WINDOW_S, Reason
 from service.cycle.loop import Loop
 from service.cycle.solver import use_compilation_cache
 from service.errors import Unavailable
-from service.store import models
+from service.store import _imports, models
 from service.store.decisions import reason_json
 from service.store.history import Reader
 from service.store.store import Store, unknown_patient
@@ -28,6 +28,7 @@ TIMEOUT_S = 600.0
 
 _log = logging.getLogger(__name__)
 _OVERTAKEN = Reason("model_replaced", "Another model was loaded while this one was being learned.")
+_UNDONE = Reason("records_undone", "An import was taken back while this model was being learned.")
 
 
 class _Job(NamedTuple):
@@ -73,6 +74,8 @@ class Learner:
                 raise unknown_patient(patient)  # erased meanwhile; this one only has the same id
             if packed and (current and current.id) != (state.model and state.model.id):
                 packed, reason = None, _OVERTAKEN
+            if packed and _imports.undone_since(write, state.row.revision):
+                packed, reason = None, _UNDONE
             if packed:
                 write.set_model(packed, now_s)
             outcome = {"time_s": now_s, "accepted": packed is not None, "reason": reason_json(reason)}

@@ -74,6 +74,11 @@ def imports_of(connection: Connection, patient: str) -> list[Import]:
     return sorted(found.values(), key=lambda one: one.id)
 
 
+def undone_since(write: Write, revision: int) -> bool:
+    later = exists().where(imports.c.patient == write.patient, imports.c.removed > revision)
+    return bool(write.connection.scalar(select(later)))
+
+
 def first_releases_boluses(write: Write) -> list[tuple[float, int]]:
     """The time of each that stands, and its import."""
     noted = select(imports.c.added).where(imports.c.patient == write.patient)

@@ -1,7 +1,7 @@
 """One event that arrives by several ways counts once."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from sqlalchemy import Connection, bindparam, select
@@ -15,13 +15,13 @@ from service.store.tables import records
 
 # Seconds and amount by which two sources may differ. Exports cut times to the minute, and mmol/L to one
 # decimal. Deliveries need no rule: a second copy only cuts the first.
-TOLERANCES = {"reading": (59.999, 1.0), "meal": (60.0, 0.5), "bolus": (60.0, 0.0051)}
+TOLERANCES = {"reading": (59.999, 1.0), "meal": (60.0, 0.5), "bolus": (60.0, 0.0051), "meter": (59.999, 1.0)}
 # Only this many on each side are compared, so that a crowd of records at one time costs no more for each.
 _NEIGHBOURS = 32
 
 _c = records.c
 _NEARBY = Prepared(
-    select(_c.time_s, _c.amount, _c.id, _c.source, _c.twin_of, _c.duration_min)
+    select(_c.time_s, _c.amount, _c.id, _c.source, _c.twin_of)
     .where(_c.patient == bindparam("who"), _c.kind == bindparam("kind"), _c.removed.is_(None))
     .where(_c.time_s.between(bindparam("start_s"), bindparam("end_s")))
     .order_by(_c.time_s)
@@ -54,38 +54,30 @@ def find_twins(connection: Connection, patient: str, new: Sequence[Record], sour
         if id_ not in twins and other not in taken:
             twins[id_] = other
             taken.add(other)
-    if new[0].kind == "reading":
-        return twins
-    return _in_other_form(connection, patient, new, source) | twins
+    return _stored_in_pieces(connection, patient, [one for one in new if one.duration_min], source) | twins
 
 
-def _in_other_form(
-    connection: Connection, patient: str, new: Sequence[Record], source: str
+def _stored_in_pieces(
+    connection: Connection, patient: str, lasting: list[Record], source: str
 ) -> dict[str, str]:
-    """A file holds a meal or bolus that takes time as its pieces, where an app sends it whole.
+    """An import holds a meal or bolus that takes time as its pieces, where an app sends it whole.
 
     They are the same only if every piece is there, since one small bolus may well equal a piece by chance.
     """
-    if len(new) == 1 and not new[0].duration_min:
+    if not lasting:
         return {}
-    kind, times_s, longest_s = new[0].kind, [one.time_s for one in new], 60 * limits.MAX_DURATION_MIN
-    span = {"start_s": min(times_s) - longest_s, "end_s": max(times_s) + longest_s}
-    rows = _NEARBY.run(connection, {"who": patient, "kind": kind, **span})
-    stored = [
-        Record(kind, *row[:2], row.duration_min, id=row.id)
+    times_s = [one.time_s for one in lasting]
+    span = {"start_s": min(times_s) - 1, "end_s": max(times_s) + 60 * limits.MAX_DURATION_MIN}
+    rows = _NEARBY.run(connection, {"who": patient, "kind": lasting[0].kind, **span})
+    stored = {
+        (round(row.time_s), round(row.amount, 4)): row.id
         for row in rows
         if row.source != source and not row.twin_of
-    ]
-    twins = {piece.id: whole.id for whole, pieces in _made_of(stored, new) for piece in pieces}
-    return twins | {whole.id: pieces[0].id for whole, pieces in _made_of(new, stored)}
-
-
-def _made_of(wholes: Sequence[Record], others: Sequence[Record]) -> Iterator[tuple[Record, list[Record]]]:
-    def key(time_s: float, amount: float | None) -> tuple[float, float]:
-        return round(time_s), round(amount or 0.0, 4)
-
-    plain = {key(*one[1:3]): one for one in others if not one.duration_min}
-    for whole in (one for one in wholes if plain and one.duration_min):
+    }
+    twins = {}
+    for whole in lasting if stored else ():
         pieces = in_pieces(Boluses, *np.array([whole[1:4]], float).T).rows()
-        if all(key(*piece) in plain for piece in pieces):
-            yield whole, [plain[key(*piece)] for piece in pieces]
+        ids = [stored.get((round(time_s), round(amount, 4))) for time_s, amount in pieces]
+        if all(ids) and ids[0]:
+            twins[whole.id] = ids[0]
+    return twins

@@ -6,13 +6,17 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from controller_core.errors import InvalidInput
-from controller_core.records import Override
+from controller_core.pieces import in_pieces
+from controller_core.records import Meals, Override
 from controller_core.therapy import Therapy
 from device_adapters import nightscout
 from device_adapters.exports.cells import Unreadable
 from device_adapters.exports.formats.flattened import Document
 from device_adapters.exports.found import FINGER_STICK, Found
+from device_adapters.nightscout.combine import _food
 from device_adapters.nightscout.fields import as_float, time_of
 from device_adapters.nightscout.translation import Bolus, Meal, PercentBasal, Record, Translation
 
@@ -179,8 +183,11 @@ class Site:
         ):
             given = sum(type(record) is kind for record in records)  # what takes time is kept as many pieces
             self._merged[f"{name} given twice"] += max(given - len(kept), 0)
-        for meal in combined.meals:
-            found.meal(*meal)
+        for food in _food(records):
+            for piece in (
+                in_pieces(Meals, *np.array([food[:3]]).T).rows() if food.duration_min else [food[:2]]
+            ):
+                (found.low_treatment if food.treats_low else found.meal)(*piece)
         for bolus in combined.boluses:
             found.bolus(*bolus)
         for delivery in combined.deliveries:

@@ -26,12 +26,16 @@ COLUMNS = (
     "id",
     "format",
 )
+# A file has these too, and states the later version, only if it needs them.
+_VERSION_2, _COLUMNS_SINCE_2 = "choki-2", ("finger_stick", "low_treatment_g", "need_percent")
 MAX_ID_CHARACTERS = 200
 _AMOUNTS = {
     "readings": ("glucose_mg_dl",),
     "meals": ("carbs_g",),
     "boluses": ("bolus_u",),
     "deliveries": ("basal_u_per_h", "duration_min"),
+    "meter_readings": ("finger_stick",),
+    "low_treatments": ("low_treatment_g",),
 }
 
 
@@ -47,14 +51,23 @@ class Plain(AnyTable):
     @classmethod
     def columns(cls, header: Header) -> dict[str, int]:
         at = super().columns(header)
-        return at and at | {name: header.named(name) for name in ("override", "target_mg_dl", "id", "format")}
+        ours = (
+            "override",
+            "target_mg_dl",
+            "id",
+            "format",
+            *(_COLUMNS_SINCE_2 if header.has("format") else ()),
+        )
+        return at and at | dict.fromkeys(_COLUMNS_SINCE_2, -1) | {name: header.named(name) for name in ours}
 
     def row(self, time_s: float, cells: list[str]) -> None:
         at = self.at
         version, id = key(cells[at["format"]]), cells[at["id"]].removeprefix("'")
-        if version != key(VERSION):
+        if not (ours := version in (key(VERSION), key(_VERSION_2))):
             if version.startswith("choki"):
-                problem = f"is in the format {cells[at['format']][:20]!r}, not {VERSION}; upgrade choki-loop"
+                problem = (
+                    f"is in the format {cells[at['format']][:20]!r}, not {_VERSION_2}; upgrade choki-loop"
+                )
                 raise InvalidInput(self.found.account.name, problem)
             self.found.verbatim, id = False, ""
         if len(id) > MAX_ID_CHARACTERS:
@@ -63,7 +76,7 @@ class Plain(AnyTable):
         minutes = self.number(cells[at["minutes"]])
         if overrides and is_blank(cells[at["basal"]]):
             cells[at["minutes"]] = ""  # they are the override's, and not those of an unknown rate
-        held = self._exactly(time_s, cells, id) if version == key(VERSION) else self.amounts(time_s, cells)
+        held = self._exactly(time_s, cells, id) if ours else self.amounts(time_s, cells)
         if overrides:
             self.found.override(self._override(time_s, minutes, cells), id)
         elif not held:
@@ -75,6 +88,9 @@ class Plain(AnyTable):
         carbs_g, units, rate, minutes = (
             self.number(cells[at[m]]) for m in ("carbs", "bolus", "basal", "minutes")
         )
+        stick, low_g = self.number(cells[at["finger_stick"]]), self.number(cells[at["low_treatment_g"]])
+        found.finger_stick(time_s, stick)
+        found.low_treatment(time_s, low_g)
         found.meal(time_s, carbs_g, id)
         found.bolus(time_s, units, id)
         if rate is not None and minutes is not None:
@@ -83,18 +99,24 @@ class Plain(AnyTable):
         if self.unit == 1.0 and cells[self.glucose] and not cells[self.glucose].strip("0123456789.e-"):
             found.reading(time_s, self.number(cells[self.glucose]))
             return True
-        return self.read_glucose(time_s, cells, "") or held or (carbs_g, units) != (None, None)
+        return self.read_glucose(time_s, cells, "") or held or (carbs_g, units, stick, low_g) != (None,) * 4
 
     def _override(self, time_s: float, minutes: float | None, cells: list[str]) -> Override:
         kind, target = key(cells[self.at["override"]]), self.number(cells[self.at["target_mg_dl"]])
         if kind not in get_args(OverrideKind):
-            raise Unreadable("exercise, target or suspend", cells[self.at["override"]])
+            raise Unreadable("exercise, target, suspend or insulin", cells[self.at["override"]])
         if minutes is None:
             raise Unreadable("an override's duration", "")
         lowest, highest = limits.TARGET_RANGE_MG_DL
         if (target is not None or (kind == "target" and minutes)) and not lowest <= (target or 0) <= highest:
             raise Unreadable(f"a target from {lowest:g} to {highest:g} mg/dL", cells[self.at["target_mg_dl"]])
-        return Override(cast(OverrideKind, kind), time_s, round(time_s + 60 * minutes, 6), target)
+        percent = self.number(cells[self.at["need_percent"]]) if kind == "insulin" else None
+        lowest, highest = limits.INSULIN_PERCENT_RANGE
+        if kind == "insulin" and not lowest <= (percent or 0) <= highest:
+            raise Unreadable(f"a need from {lowest:g} to {highest:g}%", cells[self.at["need_percent"]])
+        if kind == "suspend" and minutes > limits.MAX_SUSPENSION_MIN:
+            raise Unreadable("a suspension of at most a day", f"{minutes:g} min")
+        return Override(cast(OverrideKind, kind), time_s, round(time_s + 60 * minutes, 6), target, percent)
 
 
 def write_csv(history: History, file: TextIO, ids: Mapping[Record, list[str]] | None = None) -> None:
@@ -109,14 +131,22 @@ def write_csv(history: History, file: TextIO, ids: Mapping[Record, list[str]] | 
         for override in history.overrides:
             minutes, target = (override.end_s - override.start_s) / 60, override.target_mg_dl
             cells = {"duration_min": _shortest(minutes), "target_mg_dl": target and _shortest(target)}
+            if override.insulin_percent:
+                cells["need_percent"] = _shortest(override.insulin_percent)
             yield override.start_s, ("overrides", override), {"override": override.kind, **cells}
 
-    writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
+    is_2 = (
+        len(history.meter_readings)
+        or len(history.low_treatments)
+        or any(one.insulin_percent for one in history.overrides)
+    )
+    version, columns = (_VERSION_2, COLUMNS + _COLUMNS_SINCE_2) if is_2 else (VERSION, COLUMNS)
+    writer = csv.DictWriter(file, columns, lineterminator="\n")
     writer.writeheader()
     for time_s, record, cells in heapq.merge(*map(rows, _AMOUNTS), overrides(), key=lambda row: row[0]):
         id = next(waiting[record], "") if record in waiting else ""
         time = datetime.fromtimestamp(time_s, UTC).isoformat().replace("+00:00", "Z")
-        writer.writerow({"time": time, **cells, "id": id and f"'{id}", "format": VERSION})
+        writer.writerow({"time": time, **cells, "id": id and f"'{id}", "format": version})
 
 
 def _shortest(amount: float) -> str:

@@ -209,7 +209,7 @@ def test_glucose_in_the_wrong_unit_is_refused(tmp_path):
 
 def test_a_later_format_is_refused(tmp_path):
     with pytest.raises(InvalidInput, match="upgrade"):
-        read(tmp_path, f"time,glucose_mg_dl,format\n{at(0)},100,choki-2\n")
+        read(tmp_path, f"time,glucose_mg_dl,format\n{at(0)},100,choki-3\n")
 
 
 TIMES = st.integers(0, 10**9).map(lambda microseconds: round(NOON + microseconds / 1e6, 6))

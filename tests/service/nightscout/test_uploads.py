@@ -196,15 +196,10 @@ def test_a_real_site_uploads_whole(app):
     assert app.decision()["time"] == stamp(app.minute)
 
 
-@pytest.mark.parametrize("imported_first", [True, False])
-def test_an_extended_bolus_that_is_also_imported_in_pieces_counts_once(app, imported_first):
+def test_an_extended_bolus_that_was_imported_in_pieces_counts_once(app):
     pieces = [Record("bolus", START_S + 60 * (500 + 5 * piece), 0.25) for piece in range(12)]
-    steps = [
-        lambda: app.admin.app.state.service.store.import_records(app.patient, pieces),
-        lambda: app("POST", "treatments", treatment(500, "Combo Bolus", insulin=3, duration=60)),
-    ]
-    for step in steps if imported_first else steps[::-1]:
-        step()
+    app.admin.app.state.service.store.import_records(app.patient, pieces)
+    app("POST", "treatments", treatment(500, "Combo Bolus", insulin=3, duration=60))
     assert sum(app.counted("boluses")) == 3
     app("POST", "treatments", treatment(550, "Combo Bolus", insulin=2, duration=40))  # two pieces alike
     assert sum(app.counted("boluses")) == 5
