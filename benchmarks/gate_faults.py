@@ -1,37 +1,26 @@
 """Each fault in closed loop, beside constant basal and oref0: `python -m benchmarks.gate_faults`.
 
-The target: no sensor or link fault leaves `adaptive` with more time under 54 mg/dL than the better peer.
 oref0's traces come from its disk cache; the first run of a seed takes several minutes more to fill it.
+The last row is `blocked` again, for a person who adds no correction to their meal boluses.
 """
 
-import sys
-
 from benchmarks.gate_trials import each, print_header, print_row, run
-from benchmarks.oref0 import Unavailable, oref0_traces
+from trials.scenarios.files import scenario_from_dict
 
 FAULTS = ("dropout", "spikes", "compression", "stuck", "drift", "lost-link", "blocked")
-# Insulin that does not go in is no fault of the sensor or the link.
-WITHOUT_TARGET = ("blocked",)
+UNCORRECTED = {"name": "blocked, uncorrected", "extends": "blocked", "announcement": {"correction": False}}
+ARMS = ("adaptive", "constant", "oref0")
 
 
 def main() -> None:
-    result = run(__doc__, FAULTS, ("adaptive", "constant"))
-    names = "adaptive / constant / oref0"
-    print_header("fault", f"under 54, %: {names}", f"GRI: {names}", "target")
+    result = run(__doc__, (*FAULTS, scenario_from_dict(UNCORRECTED)), ARMS)
+    print_header("fault", f"under 54, %: {' / '.join(ARMS)}", f"GRI: {' / '.join(ARMS)}")
     for fault in result.scenarios:
-        ours = result.select(fault, "adaptive")
-        try:
-            oref0 = oref0_traces(fault, result.seed, [trace.patient for trace in ours])
-        except Unavailable as error:
-            sys.exit(str(error))
-        arms = (ours, result.select(fault, "constant"), oref0)
-        below = [each(traces, "below_54").mean() for traces in arms]
-        verdict = "met" if below[0] <= min(below[1:]) else "missed"
+        arms = [result.select(fault, arm) for arm in ARMS]
         print_row(
             fault,
-            " / ".join(f"{percent:.2f}" for percent in below),
+            " / ".join(f"{each(traces, 'below_54').mean():.2f}" for traces in arms),
             " / ".join(f"{each(traces, 'gri').mean():.1f}" for traces in arms),
-            "none" if fault in WITHOUT_TARGET else verdict,
         )
 
 

@@ -10,9 +10,12 @@ from trials.arms import Arm
 from trials.report.scores import score
 from trials.results import Trace, TrialResult
 from trials.runner import run_trial
+from trials.scenarios.schema import Scenario
 
 
-def run(description: str | None, scenarios: Sequence[str], arms: Sequence[str | Arm]) -> TrialResult:
+def run(
+    description: str | None, scenarios: Sequence[str | Scenario], arms: Sequence[str | Arm]
+) -> TrialResult:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("scenarios", nargs="*", default=scenarios)
     parser.add_argument("--patients", default="all")

@@ -1,6 +1,7 @@
 import pytest
 
 from choki.app import run
+from device_adapters.exports import read_exports
 from service.cycle.learning import Learner
 from service.store import models
 from tests.support.paper import small_model
@@ -50,3 +51,10 @@ def test_a_model_that_was_being_learned_while_its_import_was_undone_is_not_used(
         assert run(["import", str(file), *database]) == 0
         model = send(api, "/learn", None, 5)
     assert (model["id"], model["last_learning"]["reason"]["code"]) == (None, "records_undone")
+
+
+def test_a_long_override_with_a_thousands_separator_is_not_taken_for_a_short_one(tmp_path):
+    rows = ["time,glucose_mg_dl,duration_min,override,format", f"{stamp(0)},120,,,choki-1"]
+    (tmp_path / "saved.csv").write_text("\n".join([*rows, f'{stamp(5)},,"9,000",exercise,choki-1']))
+    export = read_exports([tmp_path / "saved.csv"])
+    assert export.history.overrides == () and "thousands separator" in "".join(export.account.lines())

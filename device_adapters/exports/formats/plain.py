@@ -2,6 +2,7 @@
 
 import csv
 import heapq
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from typing import TextIO, cast, get_args
@@ -29,6 +30,8 @@ COLUMNS = (
 # A file has these too, and states the later version, only if it needs them.
 _VERSION_2, _COLUMNS_SINCE_2 = "choki-2", ("finger_stick", "low_treatment_g", "need_percent")
 MAX_ID_CHARACTERS = 200
+# We write no decimals that end in 0, so this is days of minutes as a spreadsheet groups them.
+_GROUPED = re.compile(r"[1-9]\d?[.,]\d\d0")
 _AMOUNTS = {
     "readings": ("glucose_mg_dl",),
     "meals": ("carbs_g",),
@@ -74,6 +77,8 @@ class Plain(AnyTable):
             raise Unreadable(f"an id of at most {MAX_ID_CHARACTERS} characters", id)
         overrides = cells[at["override"]] and not is_blank(cells[at["override"]])
         minutes = self.number(cells[at["minutes"]])
+        if overrides and _GROUPED.fullmatch(cells[at["minutes"]].strip()):
+            raise Unreadable("minutes without a thousands separator", cells[at["minutes"]])
         if overrides and is_blank(cells[at["basal"]]):
             cells[at["minutes"]] = ""  # they are the override's, and not those of an unknown rate
         held = self._exactly(time_s, cells, id) if ours else self.amounts(time_s, cells)
