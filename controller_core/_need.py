@@ -51,7 +51,7 @@ def in_usual_units(case: Case) -> Case:
         return case
     start_s = min(now_s - DECISION_WINDOW_S, *history.readings.time_s[:1], *history.deliveries.time_s[:1])
     spans_s = np.array([(one.start_s, one.end_s) for one in history.overrides])
-    run, _ = _split(basal_run(history, therapy, start_s, now_s), *spans_s.T)
+    run, *_ = _split(basal_run(history, therapy, start_s, now_s), *spans_s.T)
     from_s, minutes = run.edges_s[:-1], np.diff(run.edges_s) / 60
     deliveries = TempBasals(from_s, run.rate_u_per_h / need_at(history, from_s), minutes)[minutes > 0]
     boluses = Boluses(

@@ -4,6 +4,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller_core import limits
 from controller_core.records import Floats, History, PumpReport, TempBasals
@@ -13,6 +14,7 @@ from controller_core.therapy import Therapy
 _STOP_BELIEVED_S = 30 * 60.0
 # A log entry this close to a report may have been written before it.
 _SAME_MOMENT_S = 1.0
+_Places = NDArray[np.intp]
 
 
 class BasalRun(NamedTuple):
@@ -123,9 +125,13 @@ def _with_unconfirmed(run: BasalRun, history: History, commands: TempBasals, sin
     from_s = np.maximum(issued_s, since_s)
     until_s = np.minimum(issued_s + 60.0 * commands.duration_min[rows], settled_s)
     open_ = until_s > from_s
-    run, pieces = _split(run, from_s[open_], until_s[open_])
-    for piece, commanded in zip(pieces, commands.rate_u_per_h[rows][open_].tolist(), strict=True):
-        np.maximum(run.rate_u_per_h[piece], commanded, out=run.rate_u_per_h[piece])
+    run, first, end = _split(run, from_s[open_], until_s[open_])
+    rate, commanded = run.rate_u_per_h, commands.rate_u_per_h[rows][open_]
+    single = end - first == 1  # nearly all, when the pump answers within seconds
+    np.maximum.at(rate, first[single], commanded[single])
+    for index in np.flatnonzero(~single):
+        covered = rate[first[index] : end[index]]
+        np.maximum(covered, commanded[index], out=covered)
     return run
 
 
@@ -143,18 +149,19 @@ def _with_stops(
         deliveries.time_s[(deliveries.rate_u_per_h > 0) | (deliveries.duration_min == 0)], np.inf
     )
     until_s = np.minimum(next_s, runs_s[runs_s.searchsorted(from_s + _SAME_MOMENT_S)])
-    run, pieces = _split(run, from_s, np.minimum(until_s, from_s + _STOP_BELIEVED_S))
-    for piece in pieces:
+    run, first, end = _split(run, from_s, np.minimum(until_s, from_s + _STOP_BELIEVED_S))
+    for piece in map(slice, first, end):
         run.rate_u_per_h[piece] = 0.0
     return run
 
 
-def _split(run: BasalRun, from_s: Floats, until_s: Floats) -> tuple[BasalRun, list[slice]]:
-    """A copy of the run with an edge at each of these times, and the pieces that each span covers."""
+def _split(run: BasalRun, from_s: Floats, until_s: Floats) -> tuple[BasalRun, _Places, _Places]:
+    """A copy of the run with an edge at each of these times, and each span's first and end piece."""
     edges_s = _edges(run.edges_s[0], run.edges_s[-1], run.edges_s, from_s, until_s)
     old = run.edges_s.searchsorted(edges_s[:-1], "right") - 1
-    pieces = map(slice, edges_s.searchsorted(from_s).tolist(), edges_s.searchsorted(until_s).tolist())
-    return BasalRun(edges_s, run.rate_u_per_h[old], run.scheduled_u_per_h[old]), list(pieces)
+    split = BasalRun(edges_s, run.rate_u_per_h[old], run.scheduled_u_per_h[old])
+    last = len(old)
+    return split, edges_s.searchsorted(from_s).clip(max=last), edges_s.searchsorted(until_s).clip(max=last)
 
 
 def _edges(start_s: float, end_s: float, *times_s: Floats) -> Floats:
