@@ -21,7 +21,7 @@ NOISY_FOR_S = max(sensor.TREND_SPANS_S) + sensor.JITTER_S
 # Real sensors are flat for 45 minutes about once a day, so a person is told only on firmer evidence.
 # Each row: over this glucose, within this range, for this long (less jitter), in this many readings.
 SURELY_STUCK = (
-    (200.0, sensor.STUCK_RANGE_MG_DL, sensor.STUCK_S, 10),
+    (190.0, sensor.STUCK_RANGE_MG_DL, sensor.STUCK_S, 10),
     (140.0, 0.0, sensor.STUCK_S, 10),
     (40.0, 0.0, 74.5 * 60, 0),  # 40 and under is how sensors say "low"
     (40.0, sensor.STUCK_RANGE_MG_DL, 174.5 * 60, 0),

@@ -127,9 +127,9 @@ def test_a_sensor_at_its_floor_asks_for_a_meter_and_no_more_than_15_g():
 @pytest.mark.parametrize(
     ("values", "every", "stuck"),
     [
-        ([201, 202, 203] * 3 + [201], 5, True),
-        ([198, 199, 200] * 4, 5, False),
-        ([201, 202, 203, 201], 15, False),
+        ([191, 192, 193] * 3 + [191], 5, True),
+        ([188, 189, 190] * 4, 5, False),
+        ([191, 192, 193, 191], 15, False),
         ([141] * 10, 5, True),
         ([140] * 15, 5, False),
         ([140] * 16, 5, True),
