@@ -6,6 +6,7 @@ import pytest
 
 from controller_core.decision import Proposal, SolveStatus
 from controller_core.records import Meals, Override, PastTherapy
+from controller_core.safety.alerts import open_alerts
 from controller_core.safety.gate import gate
 from tests.support.situations import (
     NOW_S,
@@ -164,3 +165,88 @@ def test_no_raise_while_food_that_treats_a_low_is_absorbed(minute, rate):
 def test_a_fallback_follows_a_lower_need_and_not_a_higher(percent, rate):
     records = replace(history(STALE), overrides=(Override("insulin", at(-9), at(90), None, percent),))
     assert gate(Proposal(SolveStatus.NO_DATA), records, therapy(), NOW_S, 0).rate_u_per_h == rate
+
+
+@pytest.mark.parametrize(("minute", "mismatch"), [(-10.1, True), (-9.9, False), (9.9, False), (10.1, True)])
+def test_a_pump_whose_time_is_a_little_off_has_the_same_schedule(minute, mismatch):
+    settings = {"basal_u_per_h": schedule(h0000=1, h1130=2)}
+    changing = history(pump=[report(minute - 30, scheduled_u_per_h=2 if minute < 0 else 1)])
+    found = codes(open_alerts(changing, therapy(**settings), at(minute - 30), None))
+    assert ("schedule_mismatch" in found) == mismatch
+
+
+def test_the_newest_word_of_each_pump_counts():
+    swapped = [report(-9, reservoir_u=5), report(-6, "empty", known=False), report(-3, known=False)]
+    assert codes(alerts(pump=swapped)) == ["unknown_pump"]
+    back = [report(-9, known=False), report(-3, "stopped", reservoir_u=5)]
+    assert codes(alerts(pump=back)) == ["pump_stopped", "unknown_pump", "low_reservoir"]
+    assert codes(alerts(pump=[report(0, "empty", reservoir_u=0)])) == ["pump_empty"]
+    both = [report(-9, scheduled_u_per_h=0.6), report(-3, known=False, scheduled_u_per_h=0.4)]
+    assert command(pump=both).rate_u_per_h == 0.4
+
+
+def test_another_pumps_stop_is_not_made_up_for():
+    assert verdict(pump=[report(-60, "stopped", known=False), report(-5)]) == "proposed"
+
+
+def test_a_pump_that_agreed_with_the_schedule_follows_it_upward():
+    rising = {"basal_u_per_h": schedule(h0000=1, h1159=2)}
+    assert command(STALE, pump=[report(-3, scheduled_u_per_h=1)], settings=rising).rate_u_per_h == 2
+
+
+def test_a_shortfall_is_told_by_its_newest_rates_and_only_while_it_lasts():
+    commands = every_five(40, 2, end=-20) + every_five(15, 3)
+    (alert,) = alerts(commands=commands, deliveries=every_five(55, 1, end=-5) + every_five(0, 0.5), wish=3)
+    assert alert.numbers == {"delivered_u_per_h": 0.5, "commanded_u_per_h": 3} and "only 0.5" in alert.message
+    (alert,) = alerts(commands=commands, deliveries=every_five(60, 0), wish=3)
+    assert "no insulin" in alert.message
+    assert alerts(commands=commands, deliveries=every_five(55, 0, end=-5) + every_five(0, 3)) == []
+
+
+def test_a_shortfall_outlasts_other_overrides_and_earlier_suspensions():
+    records = {"commands": every_five(60, 1), "deliveries": every_five(60, 0)}
+    for override in [("exercise", -60, 10), ("suspend", -99, -70)]:
+        assert codes(alerts(**records, overrides=[override])) == ["under_delivery"]
+    twice = [PastTherapy(at(-70), therapy(advisory=True)), PastTherapy(at(-10), therapy(advisory=True))]
+    assert alerts(**records, past=twice) == []
+
+
+def test_a_reported_rate_counts_for_its_own_duration_and_then_the_schedule_runs():
+    assert "under_delivery" in codes(alerts(commands=every_five(60, 1), deliveries=[(-60, 0, 90)]))
+    assert "under_delivery" not in codes(alerts(commands=every_five(60, 1), deliveries=[(-30, 0, 10)]))
+    cancelled = [(minute, 0, 0) for minute in range(-60, 1, 5)]
+    assert alerts(commands=every_five(60, 1), deliveries=cancelled) == []
+
+
+def test_a_raise_that_has_lapsed_and_a_cut_that_still_runs_are_no_shortfall():
+    assert alerts(commands=[(-60, 4, 30)], deliveries=every_five(60, 1)) == []
+    assert alerts(commands=[(-30, 0.2, 30)], deliveries=every_five(30, 0.2)) == []
+    assert codes(alerts(commands=[(-70, 0.2, 30)], deliveries=every_five(70, 0.2))) == ["under_delivery"]
+
+
+def test_a_pump_that_says_it_has_stopped_is_not_also_silent():
+    unconfirmed = {"commands": every_five(40, 1)}
+    assert codes(alerts(pump=[report(-1, "stopped")], **unconfirmed)) == ["pump_stopped"]
+    assert codes(alerts(pump=[report(-1)], **unconfirmed)) == ["silent_pump"]
+    assert alerts(pump=[report(-60)], settings={"advisory": True}) == []
+
+
+def test_the_lowest_ceiling_holds_and_each_is_a_multiple_of_the_schedule():
+    half, stop = {"basal_u_per_h": 0.5}, [report(-60, "blocked"), report(-5)]
+    assert outcome(pump=stop, settings=half)[::3] == (1, "recent_stop")
+    assert outcome([(-60, 69), *RISING], pump=stop, settings=half)[::3] == (0.75, "recent_low")
+    assert command(pump=stop).reasons[0].numbers == {"since_stop_min": 60}
+
+
+def test_an_earlier_cut_outlives_only_a_fault_that_blinds_the_controller():
+    cut = {"commands": [(-5, 0.2, 30)]}
+    assert command(STALE, **cut).rate_u_per_h == 0.2
+    assert command(pump=[report(0, log_complete=False)], **cut).rate_u_per_h == 1
+
+
+@pytest.mark.parametrize(("percent", "rate"), [(50, 1), (100, 2), (150, 2)])
+def test_a_lower_need_is_a_share_of_the_schedule(percent, rate):
+    records = replace(history(STALE), overrides=(Override("insulin", at(-9), at(90), None, percent),))
+    assert (
+        gate(Proposal(SolveStatus.NO_DATA), records, therapy(basal_u_per_h=2), NOW_S, 0).rate_u_per_h == rate
+    )

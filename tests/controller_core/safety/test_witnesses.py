@@ -154,3 +154,83 @@ def test_the_wait_for_a_trend_after_a_gap_is_no_alert_but_a_sensor_that_changes_
     assert codes(alerts([], wish=3, named=[(-5 * n, 150 + 9 * n, n + 1, 0) for n in range(4)])) == [
         "fallback"
     ]
+
+
+@pytest.mark.parametrize(
+    ("other", "expected"),
+    [
+        (series(150, 160, 170, end=-1), "proposed"),
+        (series(169, 169, 169, end=-1), "proposed"),
+        (series(100, 101, 160, end=-1), "sensor_jump"),  # it leads, so its doubts count
+        (series(100, 101, 160, end=-30), "proposed"),  # it no longer reads
+    ],
+)
+def test_the_gate_judges_the_lowest_sensor_that_still_reads(other, expected):
+    assert verdict([], named=sensor_of(1, RISING) + sensor_of(2, other)) == expected
+
+
+def test_a_falling_sensor_leads_before_it_is_the_lowest_and_a_rise_counts_for_nothing():
+    falling, rising, level = series(200, 185, 170), series(120, 135, 150), series(160, 161, 160, end=-1)
+    assert shown(sensor_of(1, falling) + sensor_of(2, level)) == falling
+    assert shown(sensor_of(1, rising) + sensor_of(2, level)) == rising
+
+
+def test_of_sensors_that_have_all_gone_silent_the_last_heard_is_named():
+    named = sensor_of(1, series(150, 151, 152, end=-50)) + sensor_of(2, series(180, 181, 182, end=-25))
+    assert "25 min" in command([], named=named).reasons[0].message
+
+
+def test_a_named_reading_that_is_no_glucose_is_no_reading():
+    assert verdict([], named=[(0, 0, 1, 0)]) == verdict([])
+
+
+@pytest.mark.parametrize(
+    ("readings", "sticks", "expected"),
+    [
+        (series(108, 109, 110), [(0, 80)], "proposed"),
+        (series(109, 110, 111), [(0, 80)], "meter_disagrees"),
+        (series(150, 170, 190, end=0), [(-10, 60)], "low"),  # a sensor that was off cannot end a low
+        (series(78, 78, 79, end=-2), [(0, 69)], "low"),  # nor can one that has not read since
+        (series(150, 151, 152), [(-30, 60)], "recent_low"),
+        ([(-50, 120), *RISING], [(-20, 120)], "meter_disagrees"),  # too old to vouch for the sensor
+        (series(200, 190, 180, 150, 120, 100), [(-25, 110)], "predicted_low"),
+        (RISING, [(5, 69)], "low"),
+        (RISING, [(-40, 69), (5, 200)], "recent_low"),
+    ],
+)
+def test_how_far_a_sensor_is_followed_after_a_stick(readings, sticks, expected):
+    assert verdict(readings, sticks=sticks) == expected
+
+
+def test_a_calibrated_sensor_is_not_moved_down_by_its_old_error():
+    assert verdict(series(220, 220, 160, 125, 120, 121, 122, 123), sticks=[(-30, 120)]) == "proposed"
+
+
+def test_the_wait_after_a_low_counts_from_its_last_reading():
+    reason = command([(-100, 60), (-30, 69), (-20, 70), *RISING]).reasons[0]
+    assert (reason.code, reason.numbers) == ("recent_low", {"since_low_min": 30})
+
+
+def test_a_low_that_is_measured_now_outranks_a_forecast_one_and_one_that_has_gone_quiet():
+    falling, quiet = sensor_of(1, series(110, 95, 80)), sensor_of(2, series(50, 51, 52, end=-20))
+    assert outcome([], named=falling + sensor_of(2, series(66, 67, 68))) == (0, 30, "suspended", "low")
+    assert outcome([], named=falling + quiet) == (0, 30, "suspended", "predicted_low")
+    assert codes(alerts([], named=falling + quiet)) == ["low"]
+
+
+def test_only_a_later_sound_stick_closes_the_alert_of_a_low_whose_sensor_went_silent():
+    low = series(60, 61, 62, end=-90)
+    assert codes(alerts(low)) == codes(alerts(low, sticks=[(-99, 120)])) == ["low", "stale_sensor"]
+    assert codes(alerts(low, sticks=[(-70, 69)])) == ["low", "stale_sensor"]
+    assert codes(alerts(low, sticks=[(-70, 70)])) == ["stale_sensor"]
+
+
+def test_a_high_outlasts_its_sensor_by_thirty_minutes():
+    high = range(260, 312, 2)
+    assert codes(alerts(series(*high, end=-30))) == ["lasting_high", "stale_sensor"]
+    assert codes(alerts(series(*high, end=-30 - SECOND))) == ["stale_sensor"]
+
+
+def test_a_slow_sensor_whose_reading_is_due_keeps_an_old_one_from_alerting():
+    named = sensor_of(1, series(150, 151, 152, every=15, end=-14)) + sensor_of(2, series(150, 151, end=-60))
+    assert alerts([], named=named) == []
