@@ -10,18 +10,10 @@ from service.access.roles import Role
 from service.access.tokens import Tokens
 from service.store.store import Store
 from tests.support.dashboard import Person
+from tests.support.pages import confirm, press
 from tests.support.service import TOKEN, stamp
 
 MARKUP = "<img src=x onerror=alert(1)>/?#&"
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def confirm(page, name):
-    press(page.get_by_role("dialog"), name)
-    expect(page.get_by_role("dialog")).to_have_count(0)
 
 
 def token_for(server, role, person):

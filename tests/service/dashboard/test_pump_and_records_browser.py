@@ -1,17 +1,9 @@
 from playwright.sync_api import expect
 
+from tests.support.pages import confirm, press
 from tests.support.service import stamp
 
 MARKUP = "<img src=x onerror=alert(1)>"
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def confirm(page, name):
-    press(page.get_by_role("dialog"), name)
-    expect(page.get_by_role("dialog")).to_have_count(0)
 
 
 def test_the_page_says_what_the_pump_really_does(person, visit):
