@@ -10,7 +10,13 @@ from controller_core.local_time import DAY_S
 from trials.backtest import clarke
 from trials.backtest.scores import HORIZONS_MIN, Backtest
 
-COLOURS = {"adaptive": "#0072b2", "prior": "#56b4e9", "arx": "#e69f00", "persistence": "#888888"}
+COLOURS = {
+    "adaptive": "#0072b2",
+    "prior": "#56b4e9",
+    "arx": "#e69f00",
+    "ridge": "#d55e00",
+    "persistence": "#888888",
+}
 ZONE_COLOURS = np.array(["#009e73", "#56b4e9", "#e69f00", "#d55e00", "#000000"])
 ZONE_LABELS = {"A": [(370, 380)], "B": [(290, 375), (375, 250)], "C": [(160, 375), (168, 12)]}
 ZONE_LABELS |= {"D": [(25, 125), (375, 120)], "E": [(25, 375), (375, 25)]}

@@ -13,12 +13,13 @@ from controller_core.readings import usable
 from controller_core.records import Boluses, Floats, History
 from controller_core.therapy import Therapy
 from device_adapters.exports import estimate_therapy
+from trials.backtest import _ridge
 from trials.backtest.arx import Arx, regressors
 from trials.backtest.period import LEARNED_SHARE, known_at, moments, recorded_span_s, therapy_at
 from trials.backtest.scores import HORIZONS_MIN, Backtest, UnitEffect
 
 HORIZONS_S = 60.0 * np.array(HORIZONS_MIN)
-# The linear baseline has 37 weights to fit.
+# The linear baselines have about 40 weights to fit.
 LEAST_TO_LEARN, LEAST_TO_SCORE = 100, 10
 UNIT_PROBES = 50
 # What a sensor can report. Every model's forecast is held within it, as the readings are.
@@ -31,7 +32,7 @@ def backtest(
     timezone: str = "UTC",
     progress: Callable[[list[float]], Iterable[float]] = iter,
 ) -> Backtest:
-    """Scores `adaptive`, `prior`, `arx` and `persistence` on the same moments, or raises `InvalidInput`.
+    """Scores `adaptive`, `prior`, `arx`, `ridge` and `persistence` at once, or raises `InvalidInput`.
 
     Without a therapy, one in `timezone` is estimated from the part that is learned from.
     """
@@ -82,10 +83,16 @@ def backtest(
 
     arx = Arx.fit(regressors(past, therapy_then(split_s), learned_s), followed)
     rows = regressors(history, newest, scored_s)
+    ridge = _ridge.forecasts(
+        _ridge.columns(past, therapy_then(split_s), learned_s),
+        followed,
+        _ridge.columns(history, newest, scored_s),
+    )
     forecasts = {
         "adaptive": mean,
         "prior": prior,
         "arx": arx.predict(rows).clip(*REPORTABLE_MG_DL),
+        "ridge": ridge.clip(*REPORTABLE_MG_DL),
         "persistence": rows[:, :1].repeat(len(HORIZONS_S), axis=1),
     }
     probes_s = scored_s[:: max(len(scored_s) // UNIT_PROBES, 1)].tolist()

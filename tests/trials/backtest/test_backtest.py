@@ -42,7 +42,7 @@ def test_it_scores_the_last_thirty_percent(result):
     glucose = dict(person().readings.rows())
     errors = [glucose[now_s + 3600] - glucose[now_s] for now_s in result.time_s]
     assert result.rmse_mg_dl("persistence")[1] == pytest.approx(np.sqrt(np.mean(np.square(errors))))
-    for model in ("adaptive", "prior", "arx"):
+    for model in ("adaptive", "prior", "arx", "ridge"):
         assert result.forecasts_mg_dl[model].shape == result.actual_mg_dl.shape
         assert result.rmse_mg_dl(model)[1] < result.rmse_mg_dl("persistence")[1]
     assert result.unit_effect.lowers_percent == 100
