@@ -1,89 +1,115 @@
-"""Forecast errors on five real people: `python -m benchmarks.real_people [--held-out] [--samples DIR]`.
+"""Forecast errors on 15 real people: `python -m benchmarks.real_people [--samples DIR]`.
 
-The forecaster is developed on three. The other two are scored only with --held-out, and reported apart.
+Each person is forecast with a population that was fitted on the other fold.
 """
 
 import argparse
-import os
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
-from device_adapters.exports import read_exports
-from trials.backtest import HORIZONS_MIN, Backtest, backtest
+from benchmarks.control.runs import no_neighbours
+from benchmarks.control.tables import interval, print_table
+from benchmarks.people import FILES, FOLDS, SAMPLES, absent, history_of
+from benchmarks.tuning.population import day_one_without
+from controller_core import adaptive
+from controller_core.decision import DECISION_WINDOW_S, Case
+from controller_core.predictor import _holder, learning
+from trials.backtest import HORIZONS_MIN, period, run
 
-DEVELOPMENT = {
-    "AZT1D 05": ("azt1d_subject05.csv", "America/Phoenix"),
-    "AZT1D 08": ("azt1d_subject08.csv", "America/Phoenix"),
-    "T1D-UOM 2308": ("t1d_uom_2308.zip", "Europe/London"),
-}
-HELD_OUT = {
-    "AZT1D 12": ("azt1d_subject12.csv", "America/Phoenix"),
-    "T1D-UOM 2307": ("t1d_uom_2307.zip", "Europe/London"),
-}
-SAMPLES = Path(os.environ.get("CHOKI_SAMPLES", Path(__file__).resolve().parents[2] / "shared" / "samples"))
-MODELS = ("adaptive", "prior", "arx", "persistence")
+__all__ = ["SAMPLES", "main"]
+
+EVERY = 5  # moments; neighbours share nearly all of their error
+STEPS = np.array(HORIZONS_MIN) // 5
+QUANTILES = np.array([0.1, 0.5, 0.9])[:, None]
+OURS = ("day one", "without CHoKI", "CHoKI, constants not fitted", "learned")
 
 
-def row(name: str, results: list[Backtest]) -> str:
-    """Means over people, each of whom counts the same."""
+def scores(person: str, samples: Path) -> dict[str, np.ndarray]:
+    """For each forecaster, rows of RMSE, pinball loss and the band's cover, by horizon."""
+    history, plain = history_of(person, samples), day_one_without(person, samples)
+    with (
+        patch.object(adaptive, "day_one_model", lambda: plain),
+        patch.object(learning, "day_one_model", lambda: plain),
+    ):
+        with patch.object(
+            run, "_forecasts", lambda _: np.zeros((4, len(STEPS)))
+        ):  # only its baselines are wanted
+            result = run.backtest(history, None, FILES[person][1])
+        past = period.known_at(history, result.start_s, result.split_s)
 
-    def cell(values: np.ndarray, form: str) -> str:
-        return " / ".join(format(value, form) for value in values)
+        def learned():
+            return adaptive.learn(Case(past, result.therapy, None, result.split_s)).model
 
-    rmse = {model: np.mean([result.rmse_mg_dl(model) for result in results], axis=0) for model in MODELS}
-    effect, isf = np.mean(
-        [
-            (result.unit_effect.peak_drop_mg_dl, result.therapy.isf_mg_dl_per_u.daily_mean())
-            for result in results
-        ],
-        axis=0,
-    )
-    cells = [
-        name,
-        f"{sum(len(result.time_s) for result in results):,}",
-        *(cell(rmse[model], ".1f") for model in MODELS),
-        cell(100 * (rmse["adaptive"] / rmse["arx"] - 1), "+.1f"),
-        cell(np.mean([result.band_coverage_percent() for result in results], axis=0), ".0f"),
-        f"{effect:.0f} ({isf:.0f})",
-    ]
-    return f"| {' | '.join(cells)} |"
+        models = {"day one": None, "learned": learned()}
+        with patch.object(_holder, "fit", no_neighbours):
+            models["without CHoKI"] = (model := learned()) and model.without_memory()
+        with patch.object(_holder, "minimise_on_host", lambda _, start, *__: start):
+            models["CHoKI, constants not fitted"] = learned()
+
+        cases = [
+            Case(period.known_at(history, now_s - DECISION_WINDOW_S, now_s), result.therapy, None, now_s)
+            for now_s in result.time_s[::EVERY].tolist()
+        ]
+        made = {
+            name: [adaptive.forecast(case._replace(model=model)) for case in cases]
+            for name, model in models.items()
+        }
+
+    actual = result.actual_mg_dl[::EVERY]
+    table = {}
+    for name in ("persistence", "ridge"):
+        errors = result.forecasts_mg_dl[name][::EVERY] - actual
+        table[name] = np.sqrt((errors**2).mean(axis=0)) * np.array([[1], [np.nan], [np.nan]])
+    for name in OURS:
+        lines = np.array([(one.low_mg_dl, one.mean_mg_dl, one.high_mg_dl) for one in made[name]])[..., STEPS]
+        miss = actual[:, None] - lines
+        pinball = np.maximum(QUANTILES * miss, (QUANTILES - 1) * miss).mean(axis=(0, 1))
+        inside = 100 * ((miss[:, 0] >= 0) & (miss[:, 2] <= 0)).mean(axis=0)
+        table[name] = np.array([np.sqrt((miss[:, 1] ** 2).mean(axis=0)), pinball, inside])
+    return table
+
+
+def _cell(values: np.ndarray, form: str) -> str:
+    return "" if np.isnan(values).all() else " / ".join(format(value, form) for value in values)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--held-out", action="store_true", help="also score the two people who are held out")
     parser.add_argument(
         "--samples", type=Path, default=SAMPLES, help="the folder that holds the people's files"
     )
-    options = parser.parse_args()
-    groups = {"development": DEVELOPMENT} | ({"held out": HELD_OUT} if options.held_out else {})
-    names = [name for people in groups.values() for name, _ in people.values()]
-    if absent := [name for name in names if not (options.samples / name).exists()]:
-        print(f"Skipped: {', '.join(absent)} not found in {options.samples}; give --samples DIR.")
+    parser.add_argument("--held-out", action="store_true", help="has no effect: everyone is scored by folds")
+    samples = parser.parse_args().samples
+    if missing := absent(samples):
+        print(missing)
         return
-    print(
-        f"RMSE in mg/dL at {' / '.join(map(str, HORIZONS_MIN))} minutes, on the last 30% of each history.\n"
-    )
-    columns = (
-        "person",
-        "forecasts",
-        *MODELS,
-        "adaptive vs arx, %",
-        "in 80% band, %",
-        "1 U, mg/dL (ISF by rule)",
-    )
-    print(f"| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
-    everyone = []
-    for group, people in groups.items():
-        for person, (name, timezone) in people.items():
-            everyone.append(
-                backtest(read_exports([options.samples / name], timezone).history, None, timezone)
-            )
-            print(row(person, everyone[-1:]), flush=True)
-        print(row(f"**{group}**", everyone[-len(people) :]))
-    if options.held_out:
-        print(row("**all five**", everyone))
+    people = [*FOLDS["a"], *FOLDS["b"]]
+    each = [scores(person, samples) for person in people]
+    tables = {name: np.array([one[name] for one in each]) for name in each[0]}
+    print(f"At {' / '.join(map(str, HORIZONS_MIN))} minutes, on the last 30% of each history.\n")
+    rows = [(name, *map(_cell, table.mean(axis=0), (".1f", ".2f", ".0f"))) for name, table in tables.items()]
+    print_table(("forecaster", "RMSE, mg/dL", "pinball loss, mg/dL", "in the 80% band, %"), rows)
+
+    def change(ours: str, theirs: str, score: int, who: slice = slice(None)) -> tuple[str, ...]:
+        a, b = tables[ours][who, score], tables[theirs][who, score]
+        cells = (
+            interval(lambda x, y: 100 * (x / y - 1), a[:, at], b[:, at], "+.1f") for at in range(len(STEPS))
+        )
+        worse = [person for person, x, y in zip(people[who], a, b, strict=True) if x.sum() > y.sum()]
+        label = f"{ours} against {theirs}, {('RMSE', 'pinball')[score]}{', fold B' * (who != slice(None))}"
+        return (label, *cells, ", ".join(worse) or "nobody")
+
+    changes = [
+        change("day one", "persistence", 0),
+        change("day one", "persistence", 0, slice(len(FOLDS["a"]), None)),
+        change("learned", "ridge", 0),
+        change("learned", "without CHoKI", 0),
+        change("learned", "without CHoKI", 1),
+        change("CHoKI, constants not fitted", "without CHoKI", 1),
+    ]
+    print_table(("change, %", *(f"{minutes} min" for minutes in HORIZONS_MIN), "who does worse"), changes)
 
 
 if __name__ == "__main__":

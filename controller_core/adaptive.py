@@ -9,15 +9,15 @@ import numpy as np
 from controller_core.decision import STEP_S, Case, Forecast, Learned, Proposal, Reason, SolveStatus
 from controller_core.explain import Grounds, _faded, explain
 from controller_core.numerics import Array, jax, jnp, one_kernel
-from controller_core.optimiser.cost import BLOCKS, Problem
-from controller_core.optimiser.newton import solve
+from controller_core.optimiser.cost import BLOCKS, Problem, derivatives
+from controller_core.optimiser.newton import TOLERANCE, solve
 from controller_core.optimiser.plan import Limits, Setting, set_up
 from controller_core.optimiser.tuning import Tuning, tuning_after
 from controller_core.predictor import _trust, learning
+from controller_core.predictor._past import filtered
 from controller_core.predictor.forecast import Prediction, Predictor, predict, with_band
 from controller_core.predictor.model import AdaptiveModel, day_one_model
 from controller_core.predictor.outlook import REGRESSOR
-from controller_core.predictor.prior import Situation, _situations_along
 from controller_core.predictor.timeline import DAY_STEPS, HORIZON_STEPS, Scale, Timeline, lay_out
 from controller_core.readings import usable
 from controller_core.records import Floats, History, Readings
@@ -30,7 +30,7 @@ _STEPS = DAY_STEPS + HORIZON_STEPS
 # The rows of `_plan`'s table: the planned forecast with its band and rates, the same under the schedule,
 # three rows of grounds, and single numbers.
 _SCHEDULED, _AHEAD, _REST = slice(4, 7), 7, 10
-_FINITE, _CONVERGED, _SENSITIVITY, _BIAS, _REGRESSOR = range(5)
+_FINITE, _CONVERGED, _SENSITIVITY, _BIAS, _BRAKED, _LAST, _REGRESSOR = range(7)
 
 
 class _Request(NamedTuple):
@@ -112,11 +112,12 @@ def _set_up(predictor: Predictor, numbers: Array) -> tuple[Prediction, Setting, 
     size = len(Timeline._fields) * _STEPS
     rows = numbers[:size].reshape(-1, _STEPS)
     bounds, tuning = Limits(*numbers[size : size + 3]), Tuning(*numbers[size + 3 :])
-    ahead = Timeline(*rows[:, DAY_STEPS:])
-    situations = _situations_along(predictor.prior, rows[:, :DAY_STEPS])
-    prediction = predict(predictor, Situation(*(part[-1] for part in situations)), ahead)
-    bias_mg_dl = _trust.bias_mg_dl(predictor, Timeline(*rows[:, :DAY_STEPS]), situations)
-    return prediction, set_up(predictor, prediction, ahead, bounds, tuning), bounds, bias_mg_dl
+    behind, ahead = Timeline(*rows[:, :DAY_STEPS]), Timeline(*rows[:, DAY_STEPS:])
+    along = filtered(predictor.prior, rows[:, :DAY_STEPS])
+    now = along.newest
+    prediction = predict(predictor, now.situation, ahead, now.surplus_lags)
+    setting = set_up(predictor, prediction, ahead, bounds, tuning, (behind, now))
+    return prediction, setting, bounds, _trust.bias_mg_dl(predictor, behind, along.situation)
 
 
 _problem = jax.jit(lambda predictor, numbers: _set_up(predictor, numbers)[1].problem)
@@ -130,14 +131,19 @@ def _plan(predictor: Predictor, numbers: Array) -> Array:
     scheduled, rates = prediction.reading_mg_dl, bounds.mean_basal_u_per_h * (solution.moves @ BLOCKS)
     planned = scheduled + solution.moves @ setting.effect - setting.of_schedule
     finite = jnp.isfinite(planned + setting.cautious + rates).all()
-    state = jnp.array([finite, solution.converged, prediction.outlook.sensitivity, bias_mg_dl])
+    wants_more = derivatives(setting.problem, solution.moves)[0][0] < 0
+    braked = wants_more & (solution.moves[0] > setting.brake - TOLERANCE)
+    last_u_per_h = bounds.mean_basal_u_per_h * setting.last
+    state = jnp.array(
+        [finite, solution.converged, prediction.outlook.sensitivity, bias_mg_dl, braked, last_u_per_h]
+    )
     rest = jnp.concatenate((state, prediction.regressor))
     ahead = jnp.stack((scheduled, setting.cautious, prediction.correction))
     return jnp.vstack(
         (
-            with_band(predictor, setting.reading_mg_dl, planned),
+            with_band(predictor, setting.reading_mg_dl, planned, prediction.doubt),
             jnp.append(rates, rates[-1]),
-            with_band(predictor, setting.reading_mg_dl, scheduled),
+            with_band(predictor, setting.reading_mg_dl, scheduled, prediction.doubt),
             jnp.pad(ahead, ((0, 0), (0, 1)), "edge"),
             jnp.pad(rest, (0, HORIZON_STEPS + 1 - len(rest))),
         )
@@ -147,16 +153,15 @@ def _plan(predictor: Predictor, numbers: Array) -> Array:
 def _trusted_plan(case: Case, request: _Request, tuning: Tuning | None = None) -> tuple[Floats, float]:
     """`_plan`'s table and the trust in the model. The plan is day one's as far as the model has faded."""
     table = np.asarray(_plan(request.model.predictor, request.numbers))
-    since_s, bias_mg_dl = case.history.model_since_s, table.item(_REST, _BIAS)
+    since_s = case.history.model_since_s
     trust = 1.0 if since_s is None else _trust.trust_at_age(case.now_s - since_s)
-    if request.model is day_one_model() or trust * _trust.trust_after_errors(bias_mg_dl, 0.0) == 1:
+    if table.item(_REST, _FINITE):
+        trust *= _trust.trust_after_errors(table.item(_REST, _BIAS))
+    if request.model is day_one_model() or trust == 1:
         return table, 1.0
     plain = _request(case._replace(model=None), tuning)
     assert plain is not None
     day_one = np.asarray(_plan(plain.model.predictor, plain.numbers))
-    if trust > 0 and not table.item(_REST, _FINITE):
-        return table, 1.0  # a fault is reported, and not hidden in a mean
-    trust = trust and trust * _trust.trust_after_errors(bias_mg_dl, day_one.item(_REST, _BIAS))
     return (day_one + trust * (table - day_one) if trust else day_one), trust
 
 
@@ -166,14 +171,23 @@ def _proposal(case: Case, tuning: Tuning | None) -> Proposal:
         reason = Reason("no_recent_reading", "There is no reading from the last hour to forecast from.")
         return Proposal(SolveStatus.NO_DATA, reasons=(reason,))
     table, trust = _trusted_plan(case, request, tuning)
-    finite, converged, sensitivity, _, *regressor = table[_REST, : _REGRESSOR + len(REGRESSOR)].tolist()
-    if finite != 1:
+    rest = table[_REST].tolist()
+    regressor = tuple(rest[_REGRESSOR : _REGRESSOR + len(REGRESSOR)])
+    if rest[_FINITE] != 1:
         return Proposal(SolveStatus.NOT_FINITE)
-    if converged != 1:
-        return Proposal(SolveStatus.NOT_CONVERGED, regressor=tuple(regressor))
+    if rest[_CONVERGED] != 1:
+        return Proposal(SolveStatus.NOT_CONVERGED, regressor=regressor)
     shown = Forecast(request.start_s, table[0], table[1], table[2], table[3])
     # The last bit of a product must not cost a whole pump step when the gate rounds down.
     rate = min(round(shown.basal_u_per_h.item(0), 9), case.therapy.max_basal_u_per_h)
-    grounds = Grounds(request.target_mg_dl, table[_AHEAD], table[_AHEAD + 1], table[_AHEAD + 2], sensitivity)
+    grounds = Grounds(
+        request.target_mg_dl,
+        table[_AHEAD],
+        table[_AHEAD + 1],
+        table[_AHEAD + 2],
+        rest[_SENSITIVITY],
+        rest[_BRAKED] > 0.5,
+        rest[_LAST],
+    )
     reasons = explain(case, rate, grounds) + ((_faded(trust),) if trust < 1 else ())
-    return Proposal(SolveStatus.SOLVED, rate, reasons, tuple(regressor), shown)
+    return Proposal(SolveStatus.SOLVED, rate, reasons, regressor, shown)

@@ -21,10 +21,12 @@ class Grounds(NamedTuple):
     cautious_mg_dl: Floats
     correction_mg_dl: Floats
     sensitivity: float
+    braked: bool = False  # whether the plan wanted more than the braking distance allows
+    last_u_per_h: float | None = None
 
 
 def explain(case: Case, rate_u_per_h: float, grounds: Grounds) -> tuple[Reason, ...]:
-    target_mg_dl, scheduled_mg_dl, cautious_mg_dl, correction_mg_dl, sensitivity = grounds
+    target_mg_dl, scheduled_mg_dl, cautious_mg_dl, correction_mg_dl, sensitivity, braked, last = grounds
     scheduled = case.therapy.scheduled_u_per_h(case.now_s)
     numbers = {"rate_u_per_h": rate_u_per_h, "scheduled_u_per_h": scheduled, "target_mg_dl": target_mg_dl}
     if rate_u_per_h > (1 + RATE_SHARE) * scheduled:
@@ -42,8 +44,16 @@ def explain(case: Case, rate_u_per_h: float, grounds: Grounds) -> tuple[Reason, 
     glucose = min(max(glucose, limits.SENSOR_LOW_MG_DL), limits.SENSOR_HIGH_MG_DL)
     minutes = 5 * (step + 1)
     numbers |= {"forecast_mg_dl": round(glucose, 1), "forecast_min": minutes}
+    if braked and code == "cut":
+        message = "Basal is cut by the brake."
     reasons = [Reason(code, message.format(glucose, minutes), numbers)]
 
+    if braked:
+        message = "The brake set the rate: with more, stopping basal might come too late to prevent a low."
+        reasons.append(Reason("brake", message, {"brake_u_per_h": rate_u_per_h}))
+    elif code != "hold" and last is not None and _returning(last, rate_u_per_h, scheduled):
+        message = "The rate is on its way back to the schedule, and changes gradually."
+        reasons.append(Reason("gradual", message, {"last_u_per_h": round(last, 3)}))
     if target_mg_dl != case.therapy.target_mg_dl:
         message = f"The target is {target_mg_dl:.0f} mg/dL for now."
         reasons.append(Reason("temporary_target", message, {"target_mg_dl": target_mg_dl}))
@@ -56,6 +66,11 @@ def explain(case: Case, rate_u_per_h: float, grounds: Grounds) -> tuple[Reason, 
         message = f"Insulin has lately had {sensitivity:.0%} of its usual effect."
         reasons.append(Reason("sensitivity", message, {"sensitivity": round(sensitivity, 3)}))
     return tuple(reasons)
+
+
+def _returning(last: float, rate: float, scheduled: float) -> bool:
+    """Has the rate moved toward the schedule by enough to mention, without reaching it?"""
+    return (last - rate) * (rate - scheduled) > 0 and abs(last - rate) > RATE_SHARE * scheduled
 
 
 def _faded(trust: float) -> Reason:

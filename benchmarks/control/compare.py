@@ -1,93 +1,134 @@
-"""`python -m benchmarks.control.compare [--seeds 1 2] [--out DIR]`: most of an hour on two cores.
+"""`python -m benchmarks.control.compare [WORLD ...] [--seed 1] [--out DIR]`: about 20 minutes of one core.
 
 Delete the folder after changing the controller. To develop, use seeds from 100 up.
 """
 
 import argparse
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from operator import sub, truediv
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.control.runs import ABLATION, PATIENTS, Runs, lesson
-from benchmarks.gate_trials import print_header, print_row
+from benchmarks.control.runs import PEOPLE, Runs
+from benchmarks.control.tables import interval, print_table
+from benchmarks.people import FOLDS, absent
+from trials.relive import CURVES, STRENGTHS
 from trials.scenarios.files import STANDARD
 
-VARIED = ("varied-everyday", "varied-missed", "varied-fasting")
 ARMS = ("oref0", "day one", "learned")
-HALF = PATIENTS[::2]  # for the varied scenarios and the ablation, to save time
+REPLAYS = (
+    *((strength, "usual") for strength in STRENGTHS),
+    *((1.0, name) for name in CURVES if name != "usual"),
+)
+BODY_SCENARIOS = ("missed", "fasting")
+HEADER = (*ARMS, "day one ÷ oref0", "learned ÷ oref0")
 
 
-def people(name: str) -> list[str]:
-    return HALF if name in VARIED else PATIENTS
+def cell(table: np.ndarray) -> str:
+    gri, below_70, below_54 = table.mean(axis=0)[:3]
+    return f"**{gri:.1f}** / {below_70:.2f} / {below_54:.2f}"
 
 
-def run_all(runs: Runs, names: list[str], seeds: list[int]) -> None:
-    for name in names:
-        for arm in ("learned", "day one"):
-            for seed in seeds:
-                runs.outcomes(arm, name, seed, people(name))
+def row(name: str, table: np.ndarray) -> tuple[str, ...]:
+    """`table` is (arms, people, outcomes)."""
+    return (
+        name,
+        *map(cell, table),
+        *(interval(truediv, ours[:, 0], table[0, :, 0], ".2f") for ours in table[1:]),
+    )
 
 
-def ablate(runs: Runs, name: str, seed: int) -> list:
-    return [runs.outcomes(arm, name, seed, HALF) for arm in ABLATION]
+def against_oref0(table: np.ndarray, people: tuple[str, ...]) -> None:
+    """The differences in lows, and the people who do worse by more than a trifle."""
+
+    def worse(gaps: np.ndarray, trifle: float) -> str:
+        return (
+            ", ".join(f"{people[one]} ({gaps[one]:+.1f})" for one in np.argsort(-gaps) if gaps[one] > trifle)
+            or "nobody"
+        )
+
+    rows = [
+        (
+            arm,
+            *(interval(sub, ours[:, at], table[0, :, at], "+.2f") for at in (1, 2)),
+            worse(ours[:, 0] - table[0, :, 0], 1.0),
+            worse(ours[:, 1] - table[0, :, 1], 0.25),
+        )
+        for arm, ours in zip(ARMS[1:], table[1:], strict=True)
+    ]
+    print_table(
+        ("less oref0", "under 70", "under 54", "GRI over 1 higher", "under 70 over 0.25 higher"), rows
+    )
 
 
-def cell(outcomes: np.ndarray) -> str:
-    gri, in_range, below_70, below_54 = outcomes.reshape(-1, 4).mean(axis=0)
-    return f"**{gri:.1f}** / {in_range:.1f} / {below_70:.2f} / {below_54:.2f}"
+def relived(runs: Runs) -> None:
+    def weeks(
+        arms: tuple[str, ...], people: tuple[str, ...], strength: float = 1.0, curve: str = "usual"
+    ) -> np.ndarray:
+        return np.array([[runs.relived(arm, one, strength, curve) for one in people] for arm in arms])
+
+    for fold, role, replays in (("b", "not tuned on", REPLAYS), ("a", "tuned on", [(1.0, "usual")])):
+        rows = [
+            row(f"{strength:g}, {curve}", weeks(ARMS, FOLDS[fold], strength, curve))
+            for strength, curve in replays
+        ]
+        print_table((f"fold {fold.upper()}, {role}: strength, curve", *HEADER), rows)
+        against_oref0(weeks(ARMS, FOLDS[fold]), FOLDS[fold])
+
+    arms = (*ARMS, "without CHoKI", "oref0-smb", "oref0, simulator's autosens")
+    for fold, people in reversed(FOLDS.items()):
+        table = weeks(arms, people)
+        rows = [
+            (
+                arm,
+                cell(one),
+                "{:.0f} / {:.1f} / {:.2f}".format(*one.mean(axis=0)[3:]),
+                interval(truediv, table[2, :, 0], one[:, 0], ".2f"),
+            )
+            for arm, one in zip(arms, table, strict=True)
+        ]
+        print_table(
+            (f"fold {fold.upper()}", "outcomes", "at zero, % / over 3.5 ×, % / step", "learned's GRI ÷ this"),
+            rows,
+        )
 
 
-def compare(name: str, table: np.ndarray) -> None:
-    """`table` is (arms, ..., outcomes)."""
-    gri = table[..., 0].reshape(len(ARMS), -1).mean(axis=1)
-    print_row(name, *map(cell, table), f"{gri[1] / gri[0]:.2f}", f"{gri[2] / gri[0]:.2f}")
+def simulated(runs: Runs, plant: str) -> None:
+    names = STANDARD if plant == "fast" else BODY_SCENARIOS
+
+    def days(name: str, arms: tuple[str, ...] = ARMS) -> np.ndarray:
+        return np.array([runs.simulated(arm, plant, name) for arm in arms])
+
+    together = np.mean([days(name) for name in names], axis=0)
+    apart = ("recovery", "blocked") if plant == "fast" else ()
+    rows = [*(row(f"`{name}`", days(name)) for name in names), row("all of these", together)]
+    print_table((plant, *HEADER), rows + [row(f"`{name}`", days(name)) for name in apart])
+    against_oref0(together, PEOPLE[plant])
+    print("Under 70 on the day without food:", days("fasting")[..., 3].mean(axis=1).round(2))
+    if plant != "fast":
+        unbraked = days("fasting", ("without the brake",))[0]
+        print(f"Without the brake, learned: {unbraked[:, 3].mean():.2f} on that day, and {cell(unbraked)}")
+        print("oref0-smb:", *(f"{name} {cell(days(name, ('oref0-smb',))[0])}" for name in names))
+    print()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2])
+    parser.add_argument(
+        "worlds", nargs="*", default=["relived", *PEOPLE], help=f"of relived, {', '.join(PEOPLE)}"
+    )
+    parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path("out/control"))
-    parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
-    seeds, names = options.seeds, (*STANDARD, *VARIED, "recovery")
-    runs = Runs(options.out, seeds[0])
-    groups = [[name for name in names if lesson(name) == one] for one in dict.fromkeys(map(lesson, names))]
-    with ProcessPoolExecutor(options.workers, get_context("spawn")) as pool:
-        for job in [pool.submit(run_all, runs, group, seeds) for group in groups]:
-            job.result()
-        ablation = np.array(
-            [job.result() for job in [pool.submit(ablate, runs, n, seeds[0]) for n in STANDARD]]
-        )
-    tables = {
-        n: np.array([[runs.outcomes(arm, n, seed, people(n)) for seed in seeds] for arm in ARMS])
-        for n in names
-    }
-    standard, varied = (np.stack([tables[name] for name in group], axis=1) for group in (STANDARD, VARIED))
-
-    print("GRI / % in range / % under 70 / % under 54\n")
-    print_header("scenario", *ARMS, "day one ÷ oref0", "learned ÷ oref0")
-    for name, table in [*((n, tables[n]) for n in STANDARD), ("all eight", standard)]:
-        compare(name, table)
-    for name, table in [
-        *((n, tables[n]) for n in VARIED),
-        ("all varied", varied),
-        ("recovery", tables["recovery"]),
-    ]:
-        compare(name, table)
-
-    print()
-    gri = standard[..., 0].mean(axis=(1, 2))
-    print_header("least gain", *ARMS)
-    for person in np.argsort(gri[0] - gri[2])[:5]:
-        print_row(PATIENTS[person], *(cell(standard[arm, :, :, person]) for arm in range(len(ARMS))))
-    print(f"\nLearned less oref0, by person: at most {(gri[2] - gri[0]).max():+.1f}.\n")
-
-    print_header("ablation", "all eight", "fasting")
-    steps = [*zip(ABLATION, ablation.swapaxes(0, 1), strict=True), ("+ tightening", standard[2, :, 0, ::2])]
-    for name, table in steps:
-        print_row(name, cell(table), cell(table[STANDARD.index("fasting")]))
+    runs = Runs(options.out, options.seed)
+    print("GRI / % under 70 / % under 54\n")
+    for world in options.worlds:
+        if world != "relived":
+            simulated(runs, world)
+        elif missing := absent():
+            print(missing)
+        else:
+            relived(runs)
 
 
 if __name__ == "__main__":

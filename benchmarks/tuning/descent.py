@@ -1,49 +1,73 @@
-"""What tuning minimises, and Adam on it."""
+"""Adam on the controller's constants, within the bounds that safety sets."""
 
+import argparse
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from controller_core.numerics import Array, jax, jnp
+from controller_core.numerics import jax
 from controller_core.optimiser.tuning import Tuning
 
-_LEVELS = np.isin(Tuning._fields, ("aim_mg_dl", "high_mg_dl", "low_mg_dl"))
-_SHARES = np.isin(Tuning._fields, ("follow_share", "trend_share", "habit_share", "fall_share", "rise_share"))
-_LEVEL_UNIT_MG_DL = 20.0
+# The brake is a safeguard, and no figure is allowed to argue it away.
+FIXED = np.array([name.startswith("brake_") for name in Tuning._fields])
+BOUNDS = {
+    **{name: (0, 1.5) for name in Tuning._fields if name.endswith(("_share", "_doubt"))},
+    **dict.fromkeys(("trend_share", "rise_share"), (0, 1)),
+    "carbs_share": (0.3, 2.5),
+    "margin_mg_dl": (0, 60),
+    "change_weight": (5000, np.inf),
+    "least_gain": (1, 3),
+    "least_slow_gain": (0.45, 1.5),
+    "lean_for_lows": (-3, 0),
+    "ease_for_lows": (-60, 0),
+}
+_LOWEST, _HIGHEST = np.array([BOUNDS.get(name, (-np.inf, np.inf)) for name in Tuning._fields]).T
 
 
-def smooth_risk(glucose_mg_dl: Array, low_weight: Array) -> Array:
-    """The glycaemia risk index with soft edges, and lows weighted further."""
+def units_of(constants: np.ndarray) -> np.ndarray:
+    """How far a step of 1 moves each constant. Weights, times and gains move in proportion to themselves."""
 
-    def under(edge: float, width: float) -> Array:
-        return 100 * jax.nn.sigmoid((edge - glucose_mg_dl) / width).mean()
+    def unit(name: str, value: float) -> float:
+        if name.endswith(("_share", "_doubt")) or name.startswith("lean"):
+            return 0.5
+        if name.startswith("ease") or name in ("aim_mg_dl", "high_mg_dl", "low_mg_dl", "margin_mg_dl"):
+            return 18.0
+        return value * (1.5 if name.endswith("weight") else 0.6)
 
-    lows = 2.4 * under(70, 3.5) + 1.2 * under(54, 3.5)
-    return low_weight * lows + 0.8 * (200 - under(180, 7) - under(250, 12))
-
-
-def tuning_at(start: Tuning, point: Array) -> Tuning:
-    """Levels move by addition, shares stay within 0 and 1, and the rest stay positive."""
-    values = np.array(start)
-    share = np.where(_SHARES, values, 0.5).clip(0.01, 0.99)
-    shares = jax.nn.sigmoid(np.log(share / (1 - share)) + 2 * point)
-    scaled = jnp.where(_LEVELS, values + _LEVEL_UNIT_MG_DL * point, values * jnp.exp(point))
-    return Tuning(*jnp.where(_SHARES, shares, scaled))
+    return np.array([unit(*entry) for entry in zip(Tuning._fields, constants, strict=True)]) * ~FIXED
 
 
-def adam(
-    gradients_of: Callable[[np.ndarray], np.ndarray], pull: np.ndarray, steps: int, rate: float
-) -> Iterator[np.ndarray]:
-    """Points from zero on, each pulled back toward it. `gradients_of` gives a row for each person.
+def moved(constants: np.ndarray, step: np.ndarray) -> np.ndarray:
+    return (constants + units_of(constants) * step).clip(_LOWEST, _HIGHEST)
 
-    Where a loop oscillates its gradient is huge and means nothing, so each row is held to a usual size.
-    """
-    point, mean, square = np.zeros((3, len(pull)))
+
+def adam(gradient: Callable[[], np.ndarray], steps: int, rate: float) -> Iterator[np.ndarray]:
+    """The steps to take. `gradient` is asked before each, and an outlying one is held to a usual size."""
+    mean = square = 0.0
     for step in range(1, steps + 1):
-        rows = np.nan_to_num(gradients_of(point))
-        norms = np.linalg.norm(rows, axis=1, keepdims=True) + 1e-12
-        gradient = (rows * np.minimum(1, 3 * np.median(norms) / norms)).mean(axis=0) + 2 * pull * point
-        mean, square = 0.8 * mean + 0.2 * gradient, 0.95 * square + 0.05 * gradient**2
+        slope = np.nan_to_num(gradient())
+        if step > 3:
+            most = 3 * np.sqrt(square / (1 - 0.95 ** (step - 1))) + 1e-3
+            slope = slope.clip(-most, most)
+        mean, square = 0.8 * mean + 0.2 * slope, 0.95 * square + 0.05 * slope**2
         direction = mean / (1 - 0.8**step) / (np.sqrt(square / (1 - 0.95**step)) + 0.05)
-        point = point - rate * (1 - 0.9 * step / steps) * direction
-        yield point
+        yield -rate * (1 - 0.85 * step / steps) * direction
+
+
+def parser_for(description: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--steps", type=int, default=150)
+    parser.add_argument("--rate", type=float, default=0.07)
+    return parser
+
+
+def show(step: int, losses: list[float], *tables: dict[str, float]) -> None:
+    print(f"step {step}: loss {np.mean(losses[-10:]):.1f}")
+    for table in tables:
+        print({name: float(f"{value:.3g}") for name, value in table.items()}, flush=True)
+
+
+def use_single_precision() -> None:
+    """It is enough for a gradient, and quicker. What JAX has traced in double precision must go first."""
+    jax.clear_caches()
+    jax.config.update("jax_enable_x64", False)

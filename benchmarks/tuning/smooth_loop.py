@@ -1,147 +1,249 @@
-"""One person's closed loop as a differentiable function of the controller's constants.
+"""The closed loop of many people as a differentiable function of the controller's constants.
 
-It runs the controller's own filter, forecast and MPC. Unlike in a trial, the filter runs on
-instead of starting each day afresh, the gate is its low-glucose rule alone, and the body takes Euler steps.
+It runs the controller's own filter, forecast and cost. Unlike in a trial, the filter runs on instead of
+starting each day afresh, CHoKI is asked every 20 minutes, a model never fades, the gate is its rules about
+lows alone, and the solver takes two Newton steps from the last plan.
 """
 
-from collections.abc import Iterable
-from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from jax.custom_batching import sequential_vmap
+from jax.ad_checkpoint import checkpoint_name
 
-from controller_core.numerics import Array, jax, jnp, one_kernel
-from controller_core.optimiser.cost import Problem, derivatives
-from controller_core.optimiser.newton import solve
-from controller_core.optimiser.plan import Limits, set_up
+from benchmarks.tuning.lanes import BODIES, Days, Lane
+from controller_core.numerics import Array, jax, jnp
+from controller_core.optimiser import _brake, _lately
+from controller_core.optimiser._scenarios import Insulin, Moment, frame, slope_of
+from controller_core.optimiser.cost import BLOCKS, SCORED, Problem
 from controller_core.optimiser.tuning import Tuning
-from controller_core.predictor.forecast import Predictor, predict
-from controller_core.predictor.prior import (
-    Tracker,
-    advance_lags,
-    advance_recent,
-    drive_of,
-    filter_step,
-    first_tracker,
-)
-from controller_core.predictor.timeline import DAY_STEPS, HORIZON_STEPS, Scale, Timeline
-from trials.plants import fast
+from controller_core.predictor import _past, prior
+from controller_core.predictor.forecast import BAND_OFFSET_MG_DL, Prediction, Predictor
+from controller_core.predictor.memory import EVERY_STEPS, _recollect
+from controller_core.predictor.outlook import Responses, outlook_of, regressor_of
+from controller_core.predictor.timeline import Timeline
+from controller_core.predictor.trend import features_of, trend_terms
+from controller_core.safety import _ceilings
+from controller_core.therapy import DEFAULT_TARGET_MG_DL
 from trials.wearer import CORRECT_ABOVE_MG_DL, CORRECT_TO_MG_DL
-from trials.world import World
 
-PATIENTS = [f"{age}#{number:03}" for age in ("adult", "adolescent", "child") for number in range(1, 11)]
-_DAYS = (
-    "carbs_g",
-    "announced_g",
-    "bolused_g",
-    "corrects",
-    "insulin_effect",
-    "sensor_gain",
-    "sensor_error_mg_dl",
-)
-
-
-_solve = sequential_vmap(one_kernel(solve))
-
-
-class Lane(NamedTuple):
-    """A `World` as arrays."""
-
-    body: Array
-    parameters: Array
-    settings: Array  # `Scale`, then the maximum basal
-    days: Array  # (steps, `_DAYS` and then whether a reading comes)
+MOST_SLOPE = 1.0  # of a person's risk index, for one move
+_MOVES = len(BLOCKS)
 
 
 class Run(NamedTuple):
+    """Each is (people, steps). A move is a multiple of scheduled basal."""
+
     glucose_mg_dl: Array
     reading_mg_dl: Array
-    rate_u_per_h: Array
+    move: Array
     bolus_u: Array
 
 
-def lane_of(world: World) -> Lane:
-    body, parameters = fast.pack([world.body])
-    days = np.column_stack([*(getattr(world, name) for name in _DAYS), ~world.sensor_silent])
-    settings = np.array([*Scale.of(world.therapy), world.therapy.max_basal_u_per_h])
-    return Lane(body[:, 0], parameters[:, 0], settings, days)
+class _Mind(NamedTuple):
+    """What one person's controller carries from step to step."""
+
+    tracker: prior.Tracker
+    lags: Array  # (2, 3): of surplus boluses, and of basal
+    remembered: Array  # (3, steps): basal over the schedule, surplus boluses and meals
+    lately: Array  # the fading sums of `Lately`, and of their weights
+    given: Array  # in the last step, in mg/dL: basal over the schedule, bolus and meal
+    readings: Array  # the last three
+    since_low_s: Array
+    moves: Array
+    last: Array
+    recollection: Array  # (2, horizons): CHoKI's correction and its doubt
 
 
-def stacked(lanes: Iterable[Any]) -> Any:
-    return jax.tree.map(lambda *parts: np.stack(parts), *lanes)
+def run(predictors: Predictor, tuning: Tuning, lanes: dict[str, Lane]) -> Run:
+    """`lanes` holds the people of each of `BODIES`, and `predictors` all, in the order of the names."""
+    names = sorted(lanes)
+    edges = np.cumsum([len(lanes[name].settings) for name in names])[:-1]
+    settings, days = jax.tree.map(lambda *parts: jnp.concatenate(parts), *(lanes[name][2:] for name in names))
+    curves = _brake.curves_of(tuning)
+    braking = BLOCKS @ curves.of_insulin
+    scored = jax.vmap(_at_scored_steps)(predictors.responses)
+    of_moves = BLOCKS @ predictors.responses.of_insulin[..., SCORED]
+    gains = -predictors.responses.of_insulin[:, 0].min(axis=1)
+    headrooms = 0 * gains if predictors.memory is None else jax.vmap(_lately.headroom)(predictors.memory)
 
-
-def run(predictor: Predictor, tuning: Tuning, lane: Lane) -> Run:
-    prior, (basal, isf, ratio, highest) = predictor.prior, lane.settings
-    first, ones = 1.0 * (np.arange(HORIZON_STEPS) == 0), jnp.ones(HORIZON_STEPS)
-    scheduled = basal * isf / 12
-
-    def step(carry: tuple, inputs: tuple[Array, Array]) -> tuple[tuple, Run]:
-        body, (belief, lags, recent), given, eaten, readings = carry
-        index, (carbs, announced, bolused, corrects, effect, gain, error, observed) = inputs
-        glucose = fast.glucose_mg_dl(body, lane.parameters)
-        reading = jnp.clip(glucose * gain + error, 39, 400)
-        past = Timeline(reading, observed, given, 0.0, eaten, scheduled, isf, (index - 0.5) % DAY_STEPS)
-        belief, _ = filter_step(prior, belief, drive_of(prior, past, lags))
-        tracker = Tracker(
-            belief, advance_lags(prior, lags, given, eaten), advance_recent(recent, reading, eaten)
+    def act(mind, glucose, day, settings, predictor, responses, of_moves, gain, headroom, asks):
+        (basal, isf, ratio, highest), model = settings, predictor.prior
+        unit = basal * isf / 12
+        reading = jnp.clip(glucose * day.sensor_gain + day.sensor_error_mg_dl, 39, 400)
+        net, bolused, eaten = mind.given
+        past = Timeline(reading, day.observed, net, eaten, eaten, unit, isf, day.clock_steps)
+        belief, lags, recent = mind.tracker
+        tracker = prior.Tracker(
+            prior.filter_step(model, belief, prior.drive_of(model, past, lags))[0],
+            prior.advance_lags(model, lags, net + eaten, eaten),
+            prior.advance_recent(recent, reading, eaten),
+        )
+        lags = jax.vmap(_past.advance_insulin, (None, 0, 0))(
+            model, mind.lags, jnp.stack((bolused - eaten, net))
         )
 
-        high = corrects * (reading > CORRECT_ABOVE_MG_DL) * (bolused > 0)
-        bolus = bolused / ratio + high * (reading - CORRECT_TO_MG_DL) / isf
-        eaten = announced * isf / ratio
-        clock = ones * ((index + 0.5) % DAY_STEPS)
-        ahead = Timeline(
-            ones * reading,
-            ones,
-            0 * ones,
-            first * bolus * isf,
-            first * eaten,
-            ones * scheduled,
-            ones * isf,
-            clock,
+        high = day.corrects * (reading > CORRECT_ABOVE_MG_DL) * (day.bolused_g > 0)
+        bolus_u = day.recorded_bolus_u + day.bolused_g / ratio + high * (reading - CORRECT_TO_MG_DL) / isf
+        bolused, eaten = bolus_u * isf, day.announced_g * isf / ratio
+        ahead = Timeline(*(jnp.reshape(row, 1) for row in (reading, 1, 0, bolused, eaten, unit, isf, 0)))
+
+        def recollect() -> Array:
+            regressor = regressor_of(predictor.responses, tracker.situation, day.clock_steps)
+            envelopes, doubt = _recollect(predictor.memory, regressor)
+            return jnp.stack((envelopes.mean, doubt))
+
+        recollection = mind.recollection
+        if predictor.memory is not None:
+            recollection = checkpoint_name(
+                jax.lax.stop_gradient(
+                    jax.lax.cond(asks, lambda: jax.lax.stop_gradient(recollect()), lambda: mind.recollection)
+                ),
+                "kept",
+            )
+        situation = _past.with_surplus(tracker.situation, lags[0])
+        trend, habit = trend_terms(predictor.trend, features_of(situation, day.clock_steps))
+        spread = -recollection[1] * predictor.band[0, SCORED] * (100 + BAND_OFFSET_MG_DL)
+        outlook = outlook_of(responses, situation, ahead)
+        prediction = Prediction(outlook, None, trend, habit, recollection[0], None, spread)
+
+        newest = jnp.stack((0 * eaten, bolused - eaten, eaten))[:, None]
+        signs = jnp.append(_lately.signs_of(reading, mind.readings[-1], net / unit), 1)
+        lately = _lately.DECAY * mind.lately + day.observed * signs
+        remembered = jnp.hstack((mind.remembered[:, 1:], newest))
+        moment = Moment(
+            own=Insulin(unit * of_moves, (lags[1, :, None] * responses.of_lags[: prior.TAIL_IN]).sum(axis=0)),
+            gain=gain,
+            slow=Insulin(unit * braking, remembered[0] @ curves.of_past_insulin),
+            lately=_lately.Lately(*(lately[:-1] / (lately[-1] + _lately.ORDINARY_STEPS)), headroom),
+            slope_mg_dl=slope_of(tracker.recent),
+            unfed_mg_dl=_brake.unfed_mg_dl(curves, tracker.recent, *remembered, tuning),
+            reading_mg_dl=reading,
+            target_mg_dl=DEFAULT_TARGET_MG_DL,
+            withheld=lags[1].sum() < -unit,
+            last=mind.last,
+            scheduled=jnp.ones(_MOVES),
+            highest=highest / basal,
         )
-        prediction = predict(predictor, tracker.situation, ahead)
-        setting = set_up(predictor, prediction, ahead, Limits(basal, highest, 115.0), tuning)
-        move = _first_move(setting.problem)
-        falling = reading + 4 / 3 * jnp.minimum(reading - readings[0], 0) < 70
-        rate = jnp.where(
-            falling, 0.0, jnp.maximum(basal * move - 0.0125, 0)
-        )  # half a pump step is rounded away
+        moves, first = _solved(frame(prediction, moment, tuning).problem, mind.moves)
+        since_low_s = jnp.where(reading < 70, 0, mind.since_low_s + 300)
+        first = jnp.where(
+            day.observed > 0, _gated(first, reading, mind.readings, since_low_s), jnp.minimum(first, 1)
+        )
+        move = _tamed(jnp.maximum(first - 0.0125 / basal, 0))  # half a pump step is rounded away
+        net = (move - 1) * unit
+        mind = _Mind(
+            *(
+                tracker,
+                lags,
+                remembered + np.outer([1, 0, 0], np.eye(_brake.REMEMBERED_STEPS)[-1]) * net,
+                lately,
+            ),
+            *(jnp.stack((net, bolused, eaten)), jnp.append(mind.readings[1:], reading)),
+            *(since_low_s, moves, move, recollection),
+        )
+        return mind, Run(glucose, reading, move, bolus_u)
 
-        body = _euler(body, lane.parameters, rate / 12 + bolus, carbs, effect)
-        given = ((rate - basal) / 12 + bolus) * isf
-        carry = (body, tracker, given, eaten, jnp.append(readings[1:], reading))
-        return carry, Run(glucose, reading, rate, bolus)
+    def by_body(whole):
+        leaves, shape = jax.tree.flatten(whole)
+        parts = zip(*(jnp.split(leaf, edges) for leaf in leaves), strict=True)
+        return {name: jax.tree.unflatten(shape, part) for name, part in zip(names, parts, strict=True)}
 
-    start = (jnp.asarray(lane.body), first_tracker(prior), 0.0, 0.0, jnp.full(3, 100.0))
-    return jax.lax.scan(step, start, (jnp.arange(len(lane.days)), lane.days))[1]
+    def glucose_of(states, day):
+        own = by_body(day)
+        return jnp.concatenate(
+            [jax.vmap(BODIES[n].glucose_mg_dl)(states[n], lanes[n].parameters, own[n]) for n in names]
+        )
+
+    def step(carry, inputs):
+        (states, minds), (index, day) = carry, inputs
+        day = Days(*day)
+        each = (minds, glucose_of(states, day), day, settings, predictors, scored, of_moves, gains, headrooms)
+        minds, seen = jax.vmap(act, (0,) * 9 + (None,))(*each, index % EVERY_STEPS == 0)
+        given = by_body((day, seen.move * settings[:, 0] / 12 + seen.bolus_u))
+        states = {n: jax.vmap(BODIES[n].step)(states[n], lanes[n].parameters, *given[n]) for n in names}
+        return (states, minds), seen
+
+    states, table = {name: lanes[name].state for name in names}, jnp.stack(days).transpose(2, 0, 1)
+    minds = jax.vmap(_first_mind)(predictors.prior, glucose_of(states, Days(*table[0])))
+    step = jax.checkpoint(
+        step, prevent_cse=False, policy=jax.checkpoint_policies.save_only_these_names("kept")
+    )
+    seen = jax.lax.scan(step, (states, minds), (jnp.arange(len(table)), table))[1]
+    return Run(*(part.T for part in seen))
 
 
-def _first_move(problem: Problem) -> Array:
-    """The optimum, with the derivative that the implicit function theorem gives it."""
+def _at_scored_steps(responses: Responses) -> Responses:
+    """For a timeline ahead of one step, whose schedule stands for all."""
+    responses = Responses(*(part[..., SCORED] for part in responses))
+    first = {name: getattr(responses, name)[:1] for name in ("of_insulin", "of_carbs")}
+    return responses._replace(**first, of_schedule=responses.of_schedule.sum(axis=0, keepdims=True))
+
+
+def _first_mind(model: prior.Prior, glucose: Array) -> _Mind:
+    tracker = prior.first_tracker(model)
+    tracker = tracker._replace(recent=jnp.where(tracker.recent > 0, glucose, 0))
+    past = (
+        jnp.zeros((2, 3)),
+        jnp.zeros((3, _brake.REMEMBERED_STEPS)),
+        jnp.zeros(5),
+        jnp.zeros(3),
+        jnp.full(3, glucose),
+    )
+    return _Mind(
+        tracker,
+        *past,
+        jnp.full((), 1e5),
+        jnp.ones(_MOVES),
+        jnp.ones(()),
+        jnp.outer(jnp.arange(2.0), jnp.ones(len(SCORED))),
+    )
+
+
+@jax.custom_vjp
+def _tamed(move: Array) -> Array:
+    """Where a loop oscillates its gradient grows without bound, so it is held to a usual size."""
+    return move
+
+
+_tamed.defvjp(lambda move: (move, None), lambda _, slope: (jnp.clip(slope, -MOST_SLOPE, MOST_SLOPE),))
+
+
+def _gated(move: Array, reading: Array, before: Array, since_low_s: Array) -> Array:
+    fall = jnp.minimum(jnp.minimum((reading - before[0]) / 15, (reading - before[1]) / 10), 0)
+    most = jnp.where(since_low_s < _ceilings.GENTLE_AFTER_LOW_S, _ceilings.GENTLE_AFTER_LOW, jnp.inf)
+    most = jnp.where(since_low_s < _ceilings.NO_RAISE_AFTER_LOW_S, 1.0, most)
+    return jnp.where(reading + 20 * fall < 70, 0.0, jnp.minimum(move, most))
+
+
+def _solved(problem: Problem, moves: Array) -> tuple[Array, Array]:
+    """The optimum, and its first move with the derivative that the implicit function theorem gives it."""
+
+    def gradient_and_weights(p: Problem, moves: Array) -> tuple[Array, Array]:
+        change = (moves[:, None] * p.effect).sum(axis=0)
+        over, under = p.expected + change - p.high, p.low - p.cautious - change
+        high, low = p.high_weights * (over > 0), p.low_weights * (under > 0)
+        slope = p.aim_weights * (p.expected + change - p.aim) + high * over - low * under
+        return (p.effect * slope).sum(axis=1) + p.effort_weights * (
+            moves - p.usual
+        ), p.aim_weights + high + low
+
     fixed = jax.lax.stop_gradient(problem)
-    moves = _solve(fixed).moves
-    free = (moves > 1e-9) & (moves < fixed.highest - 1e-9)
-    hessian = jnp.where(free[:, None] & free, derivatives(fixed, moves)[1], np.eye(len(moves)))
-    row = jnp.linalg.solve(hessian, free * np.eye(len(moves))[0])
-    shift = -row @ derivatives(problem, moves)[0]
-    return moves[0] + shift - jax.lax.stop_gradient(shift)
 
+    def newton(_: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        moves = carry[0]
+        gradient, weights = gradient_and_weights(fixed, moves)
+        free = ((moves > 0) | (gradient < 0)) & ((moves < fixed.highest) | (gradient > 0))
+        hessian = (fixed.effect * weights) @ fixed.effect.T + np.eye(_MOVES) * fixed.effort_weights
+        sides = jnp.column_stack((gradient, np.eye(_MOVES)[0])) * free[:, None]
+        table = jnp.hstack((jnp.where(free[:, None] & free, hessian, np.eye(_MOVES)), sides))
+        for k in range(_MOVES):
+            row = table[k] / table[k, k]
+            table = jnp.where((np.arange(_MOVES) == k)[:, None], row, table - table[:, k, None] * row)
+        return jnp.clip(moves - table[:, -2], 0, fixed.highest), table[:, -1]
 
-def _euler(state: Array, parameters: Array, insulin_u: Array, carbs_g: Array, effect: Array) -> Array:
-    p = SimpleNamespace(**dict(zip(fast.PARAMETERS, parameters, strict=True)))
-    p.kabs = jnp.minimum(p.kabs, 1.0)  # faster than this is unstable at one minute, and makes no difference
-    infusion = insulin_u / 5 * fast.PMOL_PER_U / p.BW
-
-    def minute(carry: tuple, _: None) -> tuple[tuple, None]:
-        x, uneaten_g, meal_mg, eating = carry
-        bite_g = jnp.minimum(uneaten_g, fast.EATING_G_PER_MIN)
-        meal_mg = jnp.where((bite_g > 0) & (eating == 0), x[0] + x[1], meal_mg) + 1000 * bite_g
-        x += fast._slopes(x, p, infusion, 1000 * bite_g, meal_mg, effect)
-        return (x, uneaten_g - bite_g, meal_mg, jnp.sign(bite_g)), None
-
-    uneaten_g, *meal = state[fast.COMPARTMENTS :]
-    (x, *meal), _ = jax.lax.scan(minute, (state[: fast.COMPARTMENTS], uneaten_g + carbs_g, *meal), length=5)
-    return jnp.concatenate((x, jnp.stack(meal)))
+    start = (jnp.clip(jax.lax.stop_gradient(moves), 0, fixed.highest), jnp.zeros(_MOVES))
+    moves, row = (checkpoint_name(part, "kept") for part in jax.lax.fori_loop(0, 2, newton, start))
+    held = jnp.where(moves >= fixed.highest, problem.highest, moves)
+    inside = (moves[0] > 0) & (moves[0] < fixed.highest[0])
+    shift = -(inside * row * gradient_and_weights(problem, held)[0]).sum()
+    return moves, held[0] + shift - jax.lax.stop_gradient(shift)

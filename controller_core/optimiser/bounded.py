@@ -2,8 +2,10 @@
 
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeResult, minimize
 
 from controller_core.numerics import Array
 from controller_core.records import Floats
@@ -25,12 +27,20 @@ def minimise_on_host(
     solver = jaxopt.ScipyBoundedMinimize(
         fun=cost_and_gradient,
         value_and_grad=True,
-        method="L-BFGS-B",
+        method=_l_bfgs_b,
         jit=False,
         maxiter=steps,
         options={"gtol": gradient_tolerance, "maxcor": 30},
     )
     return np.asarray(solver.run(np.clip(start, lower, upper), bounds=(lower, upper)).params)
+
+
+def _l_bfgs_b(cost: Callable, start: Floats, jac: Callable, bounds: Any, **options: Any) -> OptimizeResult:
+    """Without the inverse Hessian, for which jaxopt would compile anew after each new number of steps."""
+    wanted = {name: options[name] for name in ("maxiter", "gtol", "maxcor")}
+    result = minimize(cost, start, method="L-BFGS-B", jac=jac, bounds=bounds, options=wanted)
+    del result["hess_inv"]
+    return result
 
 
 def descend_in_box(

@@ -7,6 +7,7 @@ import numpy as np
 from controller_core.numerics import Array, jnp
 from controller_core.optimiser.tightening import MINUTES_AHEAD
 from controller_core.optimiser.tuning import Tuning
+from controller_core.predictor.memory import HORIZONS_STEPS
 from controller_core.predictor.timeline import HORIZON_STEPS
 from controller_core.records import Floats
 from controller_core.therapy import DEFAULT_TARGET_MG_DL
@@ -14,8 +15,10 @@ from controller_core.therapy import DEFAULT_TARGET_MG_DL
 BLOCK_EDGES_STEPS = np.array([0, 1, 2, 4, 7, 12, 18, 27, 40, HORIZON_STEPS])
 BLOCK_STEPS = np.diff(BLOCK_EDGES_STEPS)
 BLOCKS: Floats = np.repeat(np.eye(len(BLOCK_STEPS)), BLOCK_STEPS, axis=1)  # (blocks, steps)
-# Glucose is smooth, so every third step stands for its neighbours.
-SCORED = slice(2, None, 3)
+# Glucose is smooth, so each of the forecast's horizons stands for the steps around it.
+SCORED = HORIZONS_STEPS - 1
+_SCORED_MIN = MINUTES_AHEAD[SCORED]
+_SCORED_STEPS = np.gradient(HORIZONS_STEPS)
 
 
 class Problem(NamedTuple):
@@ -68,22 +71,33 @@ def problem_of(
     target_mg_dl: Array,
     tuning: Tuning,
 ) -> Problem:
-    """`effect` (moves, steps), and the two forecasts with no basal at all, are for every step.
+    """`effect` (moves, steps), and the two forecasts with no basal at all, are for every step."""
+    scored = (effect[:, SCORED], expected[SCORED], cautious[SCORED])
+    return _scored_problem(*scored, usual, highest, target_mg_dl, tuning)
 
-    A raised target raises the low bound with it; a lowered one leaves it where it is.
-    """
+
+def _scored_problem(
+    effect: Array,
+    expected: Array,
+    cautious: Array,
+    usual: Array,
+    highest: Array,
+    target_mg_dl: Array,
+    tuning: Tuning,
+) -> Problem:
+    """A raised target raises the low bound with it; a lowered one leaves it where it is."""
     shift = target_mg_dl - DEFAULT_TARGET_MG_DL
-    tracking = 3 * jnp.exp(-MINUTES_AHEAD[SCORED] / tuning.tracking_min)
+    tracking = _SCORED_STEPS * jnp.exp(-_SCORED_MIN / tuning.tracking_min)
     return Problem(
-        effect=effect[:, SCORED],
-        expected=expected[SCORED],
-        cautious=cautious[SCORED],
+        effect=effect,
+        expected=expected,
+        cautious=cautious,
         aim=tuning.aim_mg_dl + shift,
         high=tuning.high_mg_dl + shift,
         low=tuning.low_mg_dl + jnp.maximum(shift, 0),
         aim_weights=tracking,
         high_weights=tuning.high_weight * tracking,
-        low_weights=3 * tuning.low_weight * jnp.exp(-MINUTES_AHEAD[SCORED] / tuning.caution_min),
+        low_weights=_SCORED_STEPS * tuning.low_weight * jnp.exp(-_SCORED_MIN / tuning.caution_min),
         usual=usual,
         effort_weights=tuning.effort_weight * BLOCK_STEPS,
         highest=highest,

@@ -1,18 +1,19 @@
-"""From the filtered state to the MPC's problem: forecast, CHoKI's correction, tightening."""
+"""From the filtered state and the records to the MPC's problem."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from controller_core.numerics import Array, jnp
-from controller_core.optimiser.cost import BLOCK_STEPS, BLOCKS, Problem, problem_of
-from controller_core.optimiser.tightening import cautious_forecast
+from controller_core.numerics import Array, jax, jnp
+from controller_core.optimiser import _brake, _scenarios
+from controller_core.optimiser._lately import lately
+from controller_core.optimiser.cost import BLOCK_STEPS, BLOCKS, SCORED, Problem
 from controller_core.optimiser.tuning import Tuning
+from controller_core.predictor._past import Filtered
 from controller_core.predictor.forecast import Prediction, Predictor
+from controller_core.predictor.memory import TO_STEPS
+from controller_core.predictor.prior import TAIL_IN, first_tracker
 from controller_core.predictor.timeline import STEP_H, Timeline
 
-# Whatever the forecast, a reading this near a low is no time to dose for a meal that may not come.
-NO_RAISE_UNDER_MG_DL = 90.0
+NO_RAISE_UNDER_MG_DL = _scenarios.NO_RAISE_UNDER_MG_DL
 
 
 class Limits(NamedTuple):
@@ -29,35 +30,67 @@ class Setting(NamedTuple):
     of_schedule: Array  # the effect of scheduled basal
     cautious: Array  # under scheduled basal
     reading_mg_dl: Array
+    brake: Any = jnp.inf  # the highest first move that can be stopped in time
+    last: Any = 1.0  # the move that ran until the newest reading
 
 
 def set_up(
-    predictor: Predictor, prediction: Prediction, ahead: Timeline, limits: Limits, tuning: Tuning
+    predictor: Predictor,
+    prediction: Prediction,
+    ahead: Timeline,
+    limits: Limits,
+    tuning: Tuning,
+    past: tuple[Timeline, Filtered] | None = None,
 ) -> Setting:
-    outlook, of_insulin = prediction.outlook, predictor.responses.of_insulin
+    """`past` is the last day and the filter at its end. Without it, the day was level and quiet."""
+    behind, now = past or _quiet_past(predictor, ahead)
+    responses, curves, reading_mg_dl = predictor.responses, _brake.curves_of(tuning), ahead.glucose_mg_dl[0]
     move_mg_dl = limits.mean_basal_u_per_h * STEP_H * ahead.isf_mg_dl_per_u
-    effect = outlook.sensitivity * ((BLOCKS * move_mg_dl) @ of_insulin)
-    of_schedule = outlook.sensitivity * (ahead.scheduled_mg_dl @ of_insulin)
+    moves_mg_dl = move_mg_dl * BLOCKS
+    effect, of_schedule = moves_mg_dl @ responses.of_insulin, ahead.scheduled_mg_dl @ responses.of_insulin
 
-    learned = tuning.trend_share * prediction.trend + tuning.habit_share * (
-        prediction.habit + prediction.recalled
+    # Insulin since the newest reading counts as given at once. A meal that is not yet due counts for nothing.
+    fresh_mg_dl, eaten_mg_dl = ahead.basal_mg_dl.sum(), ahead.carbs_mg_dl[0]
+    basal_mg_dl, surplus_mg_dl, carbs_mg_dl = (
+        jnp.append(row, newest)[-_brake.REMEMBERED_STEPS :]
+        for row, newest in (
+            (behind.basal_mg_dl, fresh_mg_dl),
+            (behind.bolus_mg_dl - behind.carbs_mg_dl, ahead.bolus_mg_dl.sum() - eaten_mg_dl),
+            (behind.carbs_mg_dl, eaten_mg_dl),
+        )
     )
-    expected = outlook.glucose - outlook.meals_ahead + learned
-    cautious = cautious_forecast(prediction, tuning)
-    # The change of rate that would, in the end, cancel the slow disturbance and the change of sensitivity.
-    lasting = outlook.slow[-1] / -effect[:, -1].sum()
-    scheduled = BLOCKS @ (ahead.scheduled_mg_dl / move_mg_dl) / BLOCK_STEPS
-    usual = scheduled + tuning.follow_share * lasting
-    highest = limits.max_basal_u_per_h / limits.mean_basal_u_per_h
-    held = (np.arange(len(BLOCKS)) == 0) & (ahead.glucose_mg_dl[0] < NO_RAISE_UNDER_MG_DL)
-    highest = jnp.where(held, jnp.minimum(scheduled, highest), highest)
-    problem = problem_of(
-        effect,
-        expected - of_schedule,
-        cautious - of_schedule,
-        jnp.clip(usual, 0, highest),
-        highest,
-        limits.target_mg_dl,
-        tuning,
+    to_act = now.basal_lags @ responses.of_lags[:TAIL_IN] + ahead.basal_mg_dl @ responses.of_insulin
+    past_move_mg_dl = limits.mean_basal_u_per_h * STEP_H * behind.isf_mg_dl_per_u
+    means = now.situation.recent
+    moment = _scenarios.Moment(
+        own=_scenarios.Insulin(effect[:, SCORED], to_act[SCORED]),
+        gain=-responses.of_insulin[0].min(),
+        slow=_scenarios.Insulin(moves_mg_dl @ curves.of_insulin, basal_mg_dl @ curves.of_past_insulin),
+        unfed_mg_dl=_brake.unfed_mg_dl(curves, means, basal_mg_dl, surplus_mg_dl, carbs_mg_dl, tuning),
+        lately=lately(
+            behind.glucose_mg_dl, behind.observed, behind.basal_mg_dl / past_move_mg_dl, predictor.memory
+        ),
+        reading_mg_dl=reading_mg_dl,
+        slope_mg_dl=_scenarios.slope_of(means),
+        target_mg_dl=limits.target_mg_dl,
+        withheld=now.basal_lags.sum() + fresh_mg_dl < -move_mg_dl[0],
+        last=(behind.basal_mg_dl[-1] + behind.scheduled_mg_dl[-1]) / past_move_mg_dl[-1],
+        scheduled=(ahead.scheduled_mg_dl / move_mg_dl) @ BLOCKS.T / BLOCK_STEPS,
+        highest=limits.max_basal_u_per_h / limits.mean_basal_u_per_h,
     )
-    return Setting(problem, effect, of_schedule, cautious, ahead.glucose_mg_dl[0])
+    scored = jax.tree.map(lambda part: part[SCORED] if part.shape == move_mg_dl.shape else part, prediction)
+    problem, cautious, brake = _scenarios.frame(scored, moment, tuning)
+    cautious = reading_mg_dl + (cautious - reading_mg_dl) @ TO_STEPS
+    sensitivity = prediction.outlook.sensitivity
+    return Setting(
+        problem, sensitivity * effect, sensitivity * of_schedule, cautious, reading_mg_dl, brake, moment.last
+    )
+
+
+def _quiet_past(predictor: Predictor, ahead: Timeline) -> tuple[Timeline, Filtered]:
+    nothing, no_lags = jnp.zeros(_brake.REMEMBERED_STEPS), jnp.zeros(TAIL_IN)
+    behind = Timeline(*(nothing + row[0] for row in ahead))
+    situation = first_tracker(predictor.prior).situation
+    situation = situation._replace(recent=jnp.full_like(situation.recent, ahead.glucose_mg_dl[0]))
+    behind = behind._replace(basal_mg_dl=nothing, bolus_mg_dl=nothing, carbs_mg_dl=nothing)
+    return behind, Filtered(situation, no_lags, no_lags)

@@ -6,11 +6,12 @@ from controller_core.numerics import Array, jnp
 from controller_core.optimiser.tuning import Tuning
 from controller_core.predictor.forecast import Prediction
 from controller_core.predictor.timeline import HORIZON_STEPS
+from controller_core.records import Floats
 
-MINUTES_AHEAD = 5.0 * np.arange(1, HORIZON_STEPS + 1)
+MINUTES_AHEAD: Floats = 5 * np.arange(1, HORIZON_STEPS + 1, dtype=float)
 
 
-def cautious_forecast(prediction: Prediction, tuning: Tuning) -> Array:
+def cautious_forecast(prediction: Prediction, tuning: Tuning, minutes_ahead: Floats = MINUTES_AHEAD) -> Array:
     """Glucose if insulin does more than expected, and what should raise glucose does less.
 
     A meal that is announced but not yet due counts for nothing: it may never be eaten.
@@ -22,8 +23,8 @@ def cautious_forecast(prediction: Prediction, tuning: Tuning) -> Array:
         + tuning.slow_doubt * jnp.maximum(outlook.slow, 0)
     )
     falls = tuning.insulin_doubt * jnp.maximum(-outlook.insulin, 0)
-    learned = tuning.trend_share * prediction.trend + prediction.habit + prediction.lower_envelope
+    learned = tuning.trend_share * prediction.trend + prediction.habit + prediction.recalled
     learned *= jnp.where(learned < 0, tuning.fall_share, tuning.rise_share)
-    margin = tuning.margin_mg_dl * (1 - jnp.exp(-MINUTES_AHEAD / tuning.margin_min))
+    margin = tuning.margin_mg_dl * (1 - jnp.exp(-minutes_ahead / tuning.margin_min))
     margin += tuning.spread_share * prediction.spread_mg_dl
     return outlook.glucose - outlook.meals_ahead - rises - falls + learned - margin

@@ -24,53 +24,117 @@ class Tuning(NamedTuple):
     carbs_doubt: Any
     fast_doubt: Any
     slow_doubt: Any
-    fall_share: Any  # of the learned correction with CHoKI's lower envelope, where that is a fall
+    fall_share: Any  # of the learned correction, that the cautious forecast takes where it is a fall
     rise_share: Any  # the same where it is a rise
+
+    # From here on the defaults are day one's.
+    central_high_weight: Any = 3.58  # `high_weight` is for the upper outcome, and this for the expected one
+    central_low_weight: Any = 11.7  # `low_weight` is for the cautious outcome
+    high_reach_mg_dl: Any = 166.0  # how far over the high level the weight has halved
+    change_weight: Any = 5000.0  # of the squared change from the last rate
+    later_change_weight: Any = 35900.0  # the same between the plan's moves
+    upper_spread_share: Any = 0.193  # of the forecast's spread, that the upper outcome adds
+    carbs_share: Any = 0.508  # of the rise from food
+    need_share: Any = 0.886  # of a lasting rise that nothing explains
+    least_gain: Any = 1.02  # a unit of basal's least peak drop, over the ISF
+    least_slow_gain: Any = 0.619  # the same along the brake's curve
+
+    # What adds to the rate that costs no effort, in scheduled rates.
+    lean: Any = 0.413
+    lean_for_reading: Any = 0.53  # for each 50 mg/dL over the target
+    lean_for_slope: Any = 0.648  # for each mg/dL a minute
+    lean_for_level: Any = 0.654  # these five are for each unit of `_lately.Lately`
+    lean_for_lows: Any = -0.934
+    lean_for_basal: Any = 0.832
+    lean_for_roughness: Any = -0.659
+    lean_for_headroom: Any = 0.0
+    # The same for the cautious forecast, in mg/dL. It never passes the expected one.
+    ease_mg_dl: Any = -0.632
+    ease_for_level: Any = 13.7
+    ease_for_lows: Any = -18.5
+    ease_for_basal: Any = -0.904
+    ease_for_roughness: Any = -77.9
+    ease_for_headroom: Any = 0.0
+
+    # The brake is the same before and after learning. Gains are peak drops over the ISF.
+    brake_floor_mg_dl: Any = 70.0  # the consensus limit of hypoglycaemia
+    brake_gain: Any = 1.5  # of basal: an ISF may well be a third too small a number
+    brake_bolus_gain: Any = 1.0  # a bolus beyond the carb ratio is often for food that nobody announced
+    brake_meal_gain: Any = 1.0  # of a meal with its bolus
+    brake_lag_min: Any = 60.0  # each of insulin's two; taking it for faster than it is leads to stacking
+    brake_carb_lag_min: Any = 65.0
+    brake_fade_min: Any = 600.0  # some bodies hardly undo an unneeded dose by themselves
+    brake_newest_slope: Any = 2.5  # the rise still to come, for the newest reading over the 10-minute mean
+    brake_longer_slope: Any = 0.75  # and for that mean over the half-hour one
 
 
 DAY_ONE = Tuning(
-    aim_mg_dl=109.0,
-    high_mg_dl=160.0,
-    high_weight=1.73,
-    low_mg_dl=90.0,
-    low_weight=183.0,
-    effort_weight=39.8,
-    tracking_min=432.0,
-    caution_min=550.0,
-    follow_share=0.474,
-    trend_share=0.8,
-    habit_share=0.8,
-    margin_mg_dl=19.9,
-    margin_min=46.4,
-    spread_share=0.274,
-    insulin_doubt=0.054,
-    carbs_doubt=0.241,
-    fast_doubt=0.3,
-    slow_doubt=0.21,
-    fall_share=0.8,
-    rise_share=0.2,
+    aim_mg_dl=122.0,
+    high_mg_dl=120.0,
+    high_weight=44.4,
+    low_mg_dl=94.3,
+    low_weight=38.6,
+    effort_weight=486.0,
+    tracking_min=141.0,
+    caution_min=2170.0,
+    follow_share=0.833,
+    trend_share=0.645,
+    habit_share=0.456,
+    margin_mg_dl=13.4,
+    margin_min=6.9,
+    spread_share=0.195,
+    insulin_doubt=0.225,
+    carbs_doubt=0.985,
+    fast_doubt=0.274,
+    slow_doubt=0.176,
+    fall_share=0.0,
+    rise_share=0.434,
 )
 LEARNED = Tuning(
-    aim_mg_dl=109.0,
-    high_mg_dl=134.0,
-    high_weight=12.4,
-    low_mg_dl=88.8,
-    low_weight=217.0,
-    effort_weight=167.0,
-    tracking_min=176.0,
-    caution_min=490.0,
-    follow_share=0.446,
-    trend_share=0.619,
-    habit_share=0.87,
-    margin_mg_dl=6.85,
-    margin_min=20.5,
-    spread_share=0.13,
-    insulin_doubt=0.171,
-    carbs_doubt=0.252,
-    fast_doubt=0.145,
-    slow_doubt=0.0862,
-    fall_share=0.808,
-    rise_share=0.338,
+    aim_mg_dl=120.0,
+    high_mg_dl=115.0,
+    high_weight=37.3,
+    low_mg_dl=88.3,
+    low_weight=90.8,
+    effort_weight=1170.0,
+    tracking_min=859.0,
+    caution_min=222.0,
+    follow_share=0.699,
+    trend_share=0.913,
+    habit_share=1.38,
+    margin_mg_dl=6.87,
+    margin_min=5.51,
+    spread_share=0.838,
+    insulin_doubt=0.0113,
+    carbs_doubt=0.864,
+    fast_doubt=0.0137,
+    slow_doubt=0.889,
+    fall_share=0.29,
+    rise_share=0.0473,
+    central_high_weight=5.15,
+    central_low_weight=13.2,
+    high_reach_mg_dl=85.6,
+    change_weight=5000.0,
+    later_change_weight=4560.0,
+    upper_spread_share=0.0176,
+    carbs_share=1.15,
+    need_share=0.707,
+    least_gain=1.0,
+    least_slow_gain=0.52,
+    lean=0.402,
+    lean_for_reading=1.15,
+    lean_for_slope=-0.281,
+    lean_for_level=0.507,
+    lean_for_lows=-0.522,
+    lean_for_basal=0.353,
+    lean_for_roughness=-0.413,
+    lean_for_headroom=0.326,
+    ease_mg_dl=10.9,
+    ease_for_level=32.2,
+    ease_for_lows=-11.4,
+    ease_for_basal=19.0,
+    ease_for_roughness=-56.1,
+    ease_for_headroom=5.35,
 )
 
 FULL_TRUST_DAYS = 7.0

@@ -16,15 +16,17 @@ from controller_core.predictor.trend import features_of, trend_terms
 
 # Nightly learning renews a model many times in two weeks. Needs and habits change within two months.
 TRUSTED_DAYS, OUTGROWN_DAYS = 14.0, 60.0
-# A mean error that ordinary days seldom pass, and how much more it takes to lose all trust.
-ORDINARY_MG_DL, ASTRAY_MG_DL = 13.0, 12.0
+# Mean errors that ordinary days seldom pass, and those that end all trust. The first pair is for glucose that
+# runs under the forecast, which is the dangerous way.
+UNDER_MG_DL, OVER_MG_DL = (10.0, 16.0), (20.0, 35.0)
 # This many errors of zero join the mean, so that the first hour of readings cannot condemn a model.
-BENEFIT_STEPS = 24
+BENEFIT_FORECASTS = 4
 
 _AHEAD = 24
 _HORIZON = HORIZONS_STEPS.tolist().index(_AHEAD)
-_ORIGINS = DAY_STEPS - _AHEAD
-_BETWEEN = np.arange(1, _ORIGINS + 1)[:, None] + np.arange(_AHEAD)
+# A forecast every 15 minutes: the steps at whose end it is made, the next ones, and those that it is for.
+_MADE, _NEXT, _DUE = (slice(2 + later, DAY_STEPS - _AHEAD + later, 3) for later in (0, 1, _AHEAD))
+_BETWEEN = np.arange(DAY_STEPS)[_NEXT, None] + np.arange(_AHEAD)
 _ADAPTING = np.isin(np.arange(8), (SLOW, SENSITIVITY))
 
 
@@ -32,18 +34,17 @@ def trust_at_age(age_s: float) -> float:
     return _falling(age_s / 86400, TRUSTED_DAYS, OUTGROWN_DAYS)
 
 
-def trust_after_errors(bias_mg_dl: float, day_one_bias_mg_dl: float) -> float:
-    """A model gives way only where day one has done better."""
-    return _falling(abs(bias_mg_dl) - max(ORDINARY_MG_DL, abs(day_one_bias_mg_dl)), 0.0, ASTRAY_MG_DL)
+def trust_after_errors(bias_mg_dl: float) -> float:
+    return _falling(-bias_mg_dl, *UNDER_MG_DL) * _falling(bias_mg_dl, *OVER_MG_DL)
 
 
 def bias_mg_dl(predictor: Predictor, past: Timeline, situations: Situation) -> Array:
     """The mean of reading less forecast. `situations` are the filter's after each step of `past`."""
     responses, at = predictor.responses, _AHEAD - 1
-    state, lags, recent = (part[:_ORIGINS] for part in situations)
+    state, lags, recent = (part[_MADE] for part in situations)
     usual = predictor.trend[lags.shape[1] :, 0][: state.shape[1]]  # the trend knows each state's mean
     state = jnp.where(_ADAPTING, usual, state)
-    features = jax.vmap(features_of)(Situation(state, lags, recent), past.clock_steps[1 : _ORIGINS + 1])
+    features = jax.vmap(features_of)(Situation(state, lags, recent), past.clock_steps[_NEXT])
     trend, habit = trend_terms(predictor.trend, features)
     by_lag = lags * responses.of_lags[:, at]
     insulin = by_lag[:, :TAIL_IN].sum(axis=1) + past.basal_mg_dl[_BETWEEN] @ responses.of_insulin[:_AHEAD, at]
@@ -51,8 +52,10 @@ def bias_mg_dl(predictor: Predictor, past: Timeline, situations: Situation) -> A
     rest = state @ responses.of_state[:, at] + by_lag[:, TAIL_IN:].sum(axis=1) + responses.of_rest[at]
     change = jnp.clip(1 + usual[SENSITIVITY], *SENSITIVITY_RANGE) - 1
     forecasts = rest + insulin + change * (insulin + scheduled) + (trend + habit)[:, _HORIZON]
-    known = past.observed[_AHEAD:] * (jnp.cumsum(past.observed)[:_ORIGINS] > 0)
-    return (known * (past.glucose_mg_dl[_AHEAD:] - forecasts)).sum() / (known.sum() + BENEFIT_STEPS)
+    # A 15-minute sensor reads in one step of any three.
+    read = past.observed.reshape(-1, 3).max(axis=1)
+    known = read[_AHEAD // 3 :] * (np.arange(len(forecasts)) >= read.argmax())
+    return (known * (past.glucose_mg_dl[_DUE] - forecasts)).sum() / (known.sum() + BENEFIT_FORECASTS)
 
 
 def _falling(value: float, full_until: float, none_from: float) -> float:

@@ -1,4 +1,4 @@
-"""Fits the prior: the filter's one-step likelihood, pulled toward day one and bounded."""
+"""Fits the prior: the filter's one-step likelihood, pulled toward typical values and bounded."""
 
 from functools import partial
 from typing import Any

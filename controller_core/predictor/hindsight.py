@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller_core.numerics import Array, jax, jnp
+from controller_core.predictor._past import Filtered, filtered, with_surplus
 from controller_core.predictor.forecast import Predictor
-from controller_core.predictor.memory import CAPACITY, EVERY_STEPS, HORIZONS_STEPS, Memory, recall
+from controller_core.predictor.memory import CAPACITY, EVERY_STEPS, HORIZONS_STEPS, Memory, _recollect
 from controller_core.predictor.outlook import outlook_of, regressor_of
-from controller_core.predictor.prior import Situation, first_tracker, situation_after
+from controller_core.predictor.prior import TAIL_IN, first_tracker
 from controller_core.predictor.timeline import DAY_STEPS, HORIZON_STEPS, RECORDED_ROWS, Timeline
 from controller_core.predictor.trend import features_of
 from controller_core.records import Floats
@@ -64,37 +65,47 @@ def _forecasts(predictor: Predictor, padded: Array, wanted: Array) -> tuple[Arra
     prior, responses = predictor.prior, predictor.responses
     first = np.arange(HORIZON_STEPS) == 0
 
-    def situation_at(inputs: tuple[Array, Array]) -> Situation:
+    def situation_at(inputs: tuple[Array, Array]) -> Filtered:
         day = jax.lax.dynamic_slice_in_dim(padded, inputs[0] + 1, DAY_STEPS, axis=1)
-        situation: Situation = jax.lax.cond(
-            inputs[1], lambda: situation_after(prior, day), lambda: first_tracker(prior).situation
-        )
-        return situation
+        unwanted = Filtered(first_tracker(prior).situation, jnp.zeros(TAIL_IN), jnp.zeros(TAIL_IN))
+        now: Filtered = jax.lax.cond(inputs[1], lambda: filtered(prior, day).newest, lambda: unwanted)
+        return now
 
-    def forecast(origin: Array, situation: Situation) -> tuple[Array, Array, Array]:
+    def forecast(origin: Array, now: Filtered) -> tuple[Array, Array, Array]:
+        situation = with_surplus(now.situation, now.surplus_lags)
         ahead = Timeline(*jax.lax.dynamic_slice_in_dim(padded, origin + 1 + DAY_STEPS, HORIZON_STEPS, axis=1))
         ahead = ahead._replace(bolus_mg_dl=first * ahead.bolus_mg_dl, carbs_mg_dl=first * ahead.carbs_mg_dl)
         clock_steps = ahead.clock_steps[0]
         outlook = outlook_of(responses, situation, ahead)
         reading = (outlook.glucose + outlook.sensor)[HORIZONS_STEPS - 1]
-        return regressor_of(responses, situation, clock_steps), features_of(situation, clock_steps), reading
+        return (
+            regressor_of(responses, now.situation, clock_steps),
+            features_of(situation, clock_steps),
+            reading,
+        )
 
     return jax.vmap(forecast)(jnp.asarray(ORIGINS), jax.lax.map(situation_at, (ORIGINS, wanted)))
 
 
 def recalled(memory: Memory, seen: Hindsight, leave_out: bool = False) -> Floats:
     """CHoKI's correction to each forecast. With `leave_out`, `seen` is the memory's own data."""
+    return _recollections(memory, seen, leave_out)[0]
+
+
+def _recollections(memory: Memory, seen: Hindsight, leave_out: bool = False) -> Floats:
+    """`recalled`, and CHoKI's factor on the spread."""
     count = len(seen.origins)
     queries = np.zeros((CAPACITY, seen.regressors.shape[1] + 1))
     queries[:count] = np.column_stack((seen.regressors, seen.origins))
-    return np.asarray(_recalled(memory, queries, count, APART_STEPS if leave_out else -1))[:count]
+    return np.asarray(_recalled(memory, queries, count, APART_STEPS if leave_out else -1))[:, :count]
 
 
 @jax.jit
 def _recalled(memory: Memory, queries: Array, count: Array, apart_steps: Array) -> Array:
     def fill(index: Array, table: Array) -> Array:
         used = memory.used & (jnp.abs(queries[:, -1] - queries[index, -1]) > apart_steps)
-        return table.at[index].set(recall(memory._replace(used=used), queries[index, :-1]).mean)
+        envelopes, doubt = _recollect(memory._replace(used=used), queries[index, :-1])
+        return table.at[:, index].set(jnp.stack((envelopes.mean, doubt)))
 
-    table: Array = jax.lax.fori_loop(0, count, fill, jnp.zeros((CAPACITY, len(HORIZONS_STEPS))))
+    table: Array = jax.lax.fori_loop(0, count, fill, jnp.zeros((2, CAPACITY, len(HORIZONS_STEPS))))
     return table

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from controller_core.decision import LEARNING_WINDOW_S, STEP_S, Learned, Reason
-from controller_core.predictor import fitting
+from controller_core.predictor import _holder, fitting
 from controller_core.predictor.forecast import band_scale
-from controller_core.predictor.hindsight import Hindsight, covered_steps, look_back, recalled
+from controller_core.predictor.hindsight import Hindsight, _recollections, covered_steps, look_back, recalled
 from controller_core.predictor.memory import HORIZONS_STEPS
 from controller_core.predictor.model import DAY_ONE_BAND, AdaptiveModel, day_one_model
-from controller_core.predictor.parameters import offsets_of, values_of
+from controller_core.predictor.parameters import DAY_ONE, offsets_of, values_of
 from controller_core.predictor.timeline import DAY_STEPS, RECORDED_ROWS, Scale, lay_out
-from controller_core.predictor.trend import INSULIN_FEATURES, fit_trend, trend_terms
+from controller_core.predictor.trend import INSULIN_FEATURES, fit_trend, no_trend, trend_terms
 from controller_core.readings import usable
 from controller_core.records import Floats, History
 from controller_core.therapy import Therapy
@@ -51,7 +51,8 @@ def learn(history: History, therapy: Therapy, current: AdaptiveModel | None, now
         return _too_little(current, days)
 
     old = current or day_one_model()
-    new = replace(day_one_model(), values=_fit_prior(rows, split, old), days=days, learned_under=scale)
+    values, trend = _fit_prior(rows, split, old), no_trend(len(HORIZONS_STEPS))
+    new = replace(day_one_model(), values=values, trend=trend, days=days, learned_under=scale)
     seen = look_back(new.predictor, rows)
     judged = (seen.origins >= split) & seen.known[:, _JUDGED].all(axis=1)
     if judged.sum() < MIN_FORECASTS:
@@ -77,7 +78,8 @@ def learn(history: History, therapy: Therapy, current: AdaptiveModel | None, now
 def _fit_prior(rows: Floats, split: int, old: AdaptiveModel) -> Floats:
     earlier = np.roll(rows, STEPS - split, axis=1)
     earlier[RECORDED_ROWS, : STEPS - split] = 0
-    return values_of(fitting.fit(offsets_of(old.values), earlier, WARM_STEPS if old.days else COLD_STEPS))
+    start, steps = (offsets_of(old.values), WARM_STEPS) if old.days else (DAY_ONE, COLD_STEPS)
+    return values_of(fitting.fit(start, earlier, steps))
 
 
 def _fit_errors(model: AdaptiveModel, seen: Hindsight) -> AdaptiveModel:
@@ -90,10 +92,13 @@ def _fit_errors(model: AdaptiveModel, seen: Hindsight) -> AdaptiveModel:
         model, trend=fit_trend(seen.features, seen.followed_mg_dl - seen.forecasts_mg_dl, of_insulin)
     )
     memory = np.hstack((seen.regressors, seen.followed_mg_dl - _trended(model, seen))).astype(np.float32)
-    model = replace(model, memory=memory)
+    kernel, exponents = _holder.fit(memory, seen.origins)
+    model = replace(model, memory=memory, kernel=kernel, exponents=exponents)
 
-    forecasts = _corrected(model, seen, leave_out=True)
-    low, high = np.quantile((seen.followed_mg_dl - forecasts) / band_scale(forecasts), [0.1, 0.9], axis=0)
+    correction, doubt = _recollections(model.predictor.memory, seen, leave_out=True)
+    forecasts = _trended(model, seen) + correction
+    errors = (seen.followed_mg_dl - forecasts) / (doubt * band_scale(forecasts))
+    low, high = np.quantile(errors, [0.1, 0.9], axis=0)
     share = points**2 / (points**2 + BAND_HALF_POINTS**2)
     return replace(
         model, band=share * np.array([low.clip(max=0), high.clip(min=0)]) + (1 - share) * DAY_ONE_BAND
@@ -105,8 +110,8 @@ def _trended(model: AdaptiveModel, seen: Hindsight) -> Floats:
     return forecasts
 
 
-def _corrected(model: AdaptiveModel, seen: Hindsight, leave_out: bool = False) -> Floats:
-    return _trended(model, seen) + recalled(model.predictor.memory, seen, leave_out)
+def _corrected(model: AdaptiveModel, seen: Hindsight) -> Floats:
+    return _trended(model, seen) + recalled(model.predictor.memory, seen)
 
 
 def _verdict(

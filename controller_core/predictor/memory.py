@@ -1,12 +1,12 @@
 """CHoKI's data: situations that the person has been in, and the error that the prior then made."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller_core.numerics import Array, jnp
-from controller_core.predictor.choki import Envelopes, holder_distances, soft_envelopes_of_tilts, tilts_of
+from controller_core.predictor.choki import Envelopes, soft_envelopes_of_tilts, tilts_of
 from controller_core.predictor.outlook import REGRESSOR
 from controller_core.predictor.timeline import HORIZON_STEPS
 from controller_core.records import Floats
@@ -19,8 +19,13 @@ COLUMNS = len(REGRESSOR) + len(HORIZONS_STEPS)
 
 # A Hölder constant for each of `REGRESSOR`, then the temperature and the prior's distance in mg/dL.
 KERNEL: Floats = np.array([2.0, 1.0, 1.0, 2.0, 1.0, 120.0, 120.0, 60.0, 120.0])
-# Larger errors count as this large. It also keeps exp(error / temperature) within single precision.
+_KERNEL_LIMIT = 2000.0
+# Larger errors count as this large.
 MAX_ERROR_MG_DL = 250.0
+# CHoKI's outputs are errors scaled to this SD, which is about that of a forecast for one hour in mg/dL.
+_OUTPUT_SD = 25.0
+# However alike its neighbours are, a moment is at least this uncertain, and at most this.
+_DOUBT_RANGE = (0.4, 2.5)
 
 # Linear interpolation from the horizons to every step, starting from no error now.
 TO_STEPS: Floats = np.array(
@@ -35,9 +40,12 @@ class Memory(NamedTuple):
     """In single precision, which halves the time of a query."""
 
     inputs: Array  # (regressor, CAPACITY)
-    tilts: Array  # (2, horizons, CAPACITY)
+    tilts: Array  # (2, horizons, CAPACITY), each over its mean, so that 1 is the usual moment
     used: Array  # (CAPACITY,)
     kernel: Array
+    exponents: Any = None  # of the Hölder distance; None means all 1
+    units: Any = None  # (horizons,): the error in mg/dL, over `_error_scale`, that an output of 1 stands for
+    usual_gap: Any = None  # (horizons,): between the envelopes of all points together
 
 
 def padded(points: NDArray[np.float32]) -> Floats:
@@ -47,14 +55,51 @@ def padded(points: NDArray[np.float32]) -> Floats:
     return table
 
 
-def memory_of(table: Array, kernel: Array) -> Memory:
-    inputs, errors_mg_dl = table[: len(REGRESSOR)], table[len(REGRESSOR) : -1]
-    tilts = tilts_of(jnp.clip(errors_mg_dl, -MAX_ERROR_MG_DL, MAX_ERROR_MG_DL), kernel[-2])
-    inputs, tilts, kernel = (jnp.asarray(part, jnp.float32) for part in (inputs, tilts, kernel))
-    return Memory(inputs, tilts, table[-1] > 0, kernel)
+def memory_of(table: Array, kernel: Array, exponents: Array | None = None) -> Memory:
+    """Errors are put on one scale, so that one distance serves every horizon and every level of glucose."""
+    inputs, used = table[: len(REGRESSOR)], table[-1] > 0
+    errors = jnp.clip(table[len(REGRESSOR) : -1], -MAX_ERROR_MG_DL, MAX_ERROR_MG_DL) / _error_scale(inputs[0])
+
+    def mean(values: Array) -> Array:
+        return jnp.where(used, values, 0).sum(axis=-1) / jnp.maximum(used.sum(), 1)
+
+    units = (jnp.sqrt(mean(errors**2)) + 1e-3) / _OUTPUT_SD
+    outputs = jnp.clip(errors / units[:, None], -4 * _OUTPUT_SD, 4 * _OUTPUT_SD)
+    tilts = tilts_of(outputs, kernel[-2])
+    usual = jnp.where(used.any(), mean(tilts), 1.0)
+    gap = kernel[-2] * jnp.log(usual).sum(axis=0)
+    exponents = jnp.ones(len(REGRESSOR)) if exponents is None else exponents
+    inputs, tilts, *rest = (
+        jnp.asarray(part, jnp.float32)
+        for part in (inputs, tilts / usual[..., None], kernel, exponents, units, gap)
+    )
+    return Memory(inputs, tilts, used, *rest)
 
 
 def recall(memory: Memory, regressor: Array) -> Envelopes:
     """The envelopes of the prior's error at each of `HORIZONS_STEPS`."""
-    distances = holder_distances(regressor.astype(jnp.float32), memory.inputs, memory.kernel[:-2])
-    return soft_envelopes_of_tilts(distances, memory.tilts, memory.used, memory.kernel[-2], memory.kernel[-1])
+    return _recollect(memory, regressor)[0]
+
+
+def _recollect(memory: Memory, regressor: Array) -> tuple[Envelopes, Array]:
+    """`recall`, and how uncertain this moment is, as a factor on the usual spread of errors."""
+    regressor = regressor.astype(jnp.float32)
+    # `holder_distances`, with the power as an exponential, which XLA does for many points at once.
+    gaps = jnp.abs(regressor[:, None] - memory.inputs)
+    if memory.exponents is not None:
+        gaps = jnp.exp(memory.exponents[:, None] * jnp.log(gaps + 1e-20))
+    distances = memory.kernel[:-2] @ gaps
+    found = soft_envelopes_of_tilts(
+        distances, memory.tilts, memory.used, memory.kernel[-2], memory.kernel[-1]
+    )
+    if memory.units is None:
+        return found, jnp.ones_like(found.floor)
+    # The gap between soft envelopes grows as the variance of the errors nearby.
+    widening, unit = found.floor - found.ceiling, memory.units * _error_scale(regressor[0])
+    variance = jnp.clip(1 + widening / (memory.usual_gap + 1e-3), *np.square(_DOUBT_RANGE).tolist())
+    half_gap = memory.usual_gap / 2
+    return Envelopes(unit * (found.floor + half_gap), unit * (found.ceiling - half_gap)), jnp.sqrt(variance)
+
+
+def _error_scale(glucose_mg_dl: Array) -> Array:
+    return jnp.maximum(glucose_mg_dl, 40) + 50

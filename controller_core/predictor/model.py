@@ -11,17 +11,19 @@ from numpy.typing import NDArray
 
 from controller_core.errors import InvalidInput
 from controller_core.numerics import jax
-from controller_core.predictor import parameters
+from controller_core.predictor import _population, parameters
 from controller_core.predictor.forecast import Predictor, predictor_of
-from controller_core.predictor.memory import CAPACITY, COLUMNS, HORIZONS_STEPS, KERNEL, padded
+from controller_core.predictor.memory import _KERNEL_LIMIT, CAPACITY, COLUMNS, HORIZONS_STEPS, KERNEL, padded
+from controller_core.predictor.outlook import REGRESSOR
 from controller_core.predictor.parameters import NAMED, Parameters
 from controller_core.predictor.timeline import Scale
 from controller_core.predictor.trend import no_trend
 from controller_core.records import Floats
 
-FORMAT = 1
+# Format 1 has no Hölder exponents. A model without any is still written in it.
+FORMAT = 2
 # Until the person's own errors are known: the 10th and 90th percentiles at each horizon, over `band_scale`.
-DAY_ONE_BAND: Floats = np.outer([-1.0, 1.15], [0.08, 0.13, 0.21, 0.25, 0.28, 0.3, 0.31, 0.32])
+DAY_ONE_BAND: Floats = _population.BAND
 _NO_TREND, _NO_MEMORY = no_trend(len(HORIZONS_STEPS)), np.zeros((0, COLUMNS), np.float32)
 _predictor_of = jax.jit(predictor_of)
 
@@ -38,11 +40,15 @@ class AdaptiveModel:
     days: float = 0.0  # of readings
     learned_under: Scale | None = None
     rmse_mg_dl: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # on days held out
+    exponents: Floats | None = None  # of CHoKI's distance; None means all 1
 
     @cached_property
     def predictor(self) -> Predictor:
         offsets = parameters.offsets_of(self.values)
-        predictor: Predictor = _predictor_of(offsets, self.trend, padded(self.memory), self.kernel, self.band)
+        exponents = np.ones(len(REGRESSOR)) if self.exponents is None else self.exponents
+        predictor: Predictor = _predictor_of(
+            offsets, self.trend, padded(self.memory), self.kernel, self.band, exponents
+        )
         return predictor
 
     def __getstate__(self) -> dict[str, Any]:
@@ -68,7 +74,7 @@ class AdaptiveModel:
         """The memory is little-endian single precision, row by row, in base 64."""
         return {
             "controller": self.controller,
-            "format": FORMAT,
+            "format": 1 if self.exponents is None else FORMAT,
             "parameters": self._named(),
             "appetite": self.values[NAMED:].tolist(),
             "trend": self.trend.tolist(),
@@ -78,6 +84,7 @@ class AdaptiveModel:
             "days": self.days,
             "learned_under": self.learned_under and self.learned_under._asdict(),
             "rmse_mg_dl": _scores(self.rmse_mg_dl),
+            **({} if self.exponents is None else {"exponents": self.exponents.tolist()}),
         }
 
     def _named(self) -> dict[str, float]:
@@ -86,13 +93,13 @@ class AdaptiveModel:
 
 @cache
 def day_one_model() -> AdaptiveModel:
-    """The model of someone known by their therapy alone."""
-    return AdaptiveModel(parameters.values_of(0.0), _NO_TREND, _NO_MEMORY, KERNEL, DAY_ONE_BAND)
+    """The model of someone known by their therapy alone: that of the population."""
+    return AdaptiveModel(_population.VALUES, _population.TREND, _NO_MEMORY, KERNEL, DAY_ONE_BAND)
 
 
 def from_json(data: Mapping[str, Any]) -> AdaptiveModel:
-    if data.get("format") != FORMAT:
-        raise InvalidInput("format", f"this release reads adaptive models of format {FORMAT} only")
+    if data.get("format") not in (1, FORMAT):
+        raise InvalidInput("format", f"this release reads adaptive models of formats 1 and {FORMAT} only")
 
     def read(
         name: str, shape: tuple[int, ...], lowest: Any, highest: Any, parse: Callable = np.array
@@ -118,7 +125,7 @@ def from_json(data: Mapping[str, Any]) -> AdaptiveModel:
     memory = read("memory", (-1, COLUMNS), -1e9, 1e9, _unpack)
     if len(memory) > CAPACITY:
         raise InvalidInput("memory", f"holds more than {CAPACITY} points; learn the model again")
-    kernel = read("kernel", KERNEL.shape, [0] * (len(KERNEL) - 2) + [10, 0], 300)
+    kernel = read("kernel", KERNEL.shape, [0] * (len(KERNEL) - 2) + [10, 0], _KERNEL_LIMIT)
     band = read("band", DAY_ONE_BAND.shape, [[-100], [0]], [[0], [100]])
     days = float(read("days", (), 0, 366))
     scale = None
@@ -140,6 +147,7 @@ def from_json(data: Mapping[str, Any]) -> AdaptiveModel:
         days,
         scale,
         _scores(data["rmse_mg_dl"]),
+        None if data["format"] == 1 else read("exponents", (len(REGRESSOR),), 0.01, 1),
     )
 
 

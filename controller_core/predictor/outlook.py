@@ -10,7 +10,8 @@ from controller_core.predictor.prior import Prior, Situation
 from controller_core.predictor.timeline import DAY_STEPS, HORIZON_STEPS, Timeline
 
 # However the filter reads the data, insulin keeps between these multiples of its usual effect.
-SENSITIVITY_RANGE = (0.4, 2.5)
+# The floor is over the share that the trend may take back, so more insulin always lowers the forecast.
+SENSITIVITY_RANGE = (0.6, 2.5)
 
 
 class Responses(NamedTuple):

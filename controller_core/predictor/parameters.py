@@ -1,4 +1,4 @@
-"""The numbers of the physiological prior: their values on day one, and how far learning may move them."""
+"""The numbers of the physiological prior: their typical values, and how far learning may move them."""
 
 from typing import Any, NamedTuple
 
@@ -37,7 +37,7 @@ class Parameters(NamedTuple):
     white_noise: Any
 
 
-# (value on day one, SD of its logarithm across people, lowest, highest). Stored models must stay within the
+# (typical value, SD of its logarithm across people, lowest, highest). Stored models must stay within the
 # bounds, so those may widen but never narrow. Insulin taken for weak is dosed too freely, hence its floor.
 _TABLE = Parameters(
     insulin_gain=(1.2, 0.25, 0.5, 4.0),
@@ -67,7 +67,7 @@ _TYPICAL, _SPREAD, LOWEST, HIGHEST = np.array(_TABLE).T
 NAMED = len(_TABLE)
 APPETITE_LIMIT = 2.5
 
-# A person is a vector of offsets from day one: the logarithm of each parameter's factor, and then the Fourier
+# A person is a vector of offsets from those: the logarithm of each parameter's factor, and then the Fourier
 # coefficients of the logarithm of how much unannounced food to expect at each time of day.
 _HARMONICS = np.ones(2 * HARMONICS)
 OFFSET_SPREAD: Floats = np.append(_SPREAD, 0.5 * _HARMONICS)
@@ -87,7 +87,7 @@ def appetite_of(offsets: Array | Floats, steps: int) -> Array:
 
 
 def values_of(offsets: Floats | float) -> Floats:
-    """Offsets as they are stored: the parameters themselves, so that a model outlives a change of day one."""
+    """Offsets as they are stored: the parameters themselves, so a model outlives a change of the table."""
     offsets = DAY_ONE + offsets
     named = (_TYPICAL * np.exp(offsets[:NAMED])).clip(LOWEST, HIGHEST)
     return np.append(named, offsets[NAMED:].clip(-APPETITE_LIMIT, APPETITE_LIMIT))

@@ -227,9 +227,3 @@ def track(
 def situation_after(prior: Prior, rows: Array) -> Situation:
     """The filter from its start through a timeline's rows."""
     return track(prior, Timeline(*rows), first_tracker(prior))[0].situation
-
-
-@one_kernel
-def _situations_along(prior: Prior, rows: Array) -> Situation:
-    """`situation_after` each step."""
-    return track(prior, Timeline(*rows), first_tracker(prior))[1]

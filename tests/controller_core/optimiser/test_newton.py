@@ -33,12 +33,13 @@ def test_the_optimum_is_an_independent_solvers():
     for problem in problems():
         ours = solved(problem)
         tight = {"xtol": 1e-14, "ftol": 1e-14, "gtol": 1e-10, "jac": "3-point"}
-        theirs = least_squares(residuals, np.ones(9), bounds=(0, problem.highest), args=(problem,), **tight)
+        highest = problem.highest + 1e-12  # it needs room between its bounds
+        theirs = least_squares(residuals, highest / 2, bounds=(0, highest), args=(problem,), **tight)
         assert ours.converged
         assert float(cost(problem, ours.moves)) == pytest.approx(2 * theirs.cost, rel=1e-6)
         np.testing.assert_allclose(ours.moves, theirs.x, atol=2e-3)
-        firsts.append(float(ours.moves[0]) / problem.highest[0])
-    assert min(firsts) == 0 and max(firsts) == 1 and any(0 < first < 1 for first in firsts)
+        firsts.append(float(ours.moves[0]) / highest[0])
+    assert min(firsts) == 0 and max(firsts) > 0.999 and any(0 < first < 0.999 for first in firsts)
 
 
 def test_the_derivatives_are_the_costs():
@@ -51,3 +52,28 @@ def test_the_derivatives_are_the_costs():
 def test_a_broken_problem_ends_and_says_so():
     problem = problems()[0]
     assert not solved(problem._replace(expected=problem.expected * np.nan)).converged
+
+
+def roughened(problem, random):
+    """Badly scaled weights, forecasts far out or exactly at a kink, and bounds that touch."""
+    shift = random.choice([0, 30, 300]) * random.normal(size=len(problem.expected))
+    at_kink = random.random(len(shift)) < random.choice([0, 0.3])
+    weights = ("aim_weights", "high_weights", "low_weights", "effort_weights")
+    return problem._replace(
+        effect=problem.effect * 10 ** random.uniform(-2, 2),
+        expected=np.where(at_kink, problem.high, problem.expected + shift),
+        cautious=np.where(at_kink, problem.low, problem.cautious + shift),
+        highest=random.choice([0, 1e-13, 1e-7, 1, 4, 35], 9) if random.random() < 0.5 else problem.highest,
+        **{name: getattr(problem, name) * 10 ** random.uniform(-2, 2) for name in weights},
+    )
+
+
+def test_every_convex_problem_is_solved():
+    random, slope_at = np.random.default_rng(0), jax.jit(derivatives)
+    for index in range(3000):
+        problem = roughened(problems()[index % len(problems())], random)
+        moves, converged, _ = solved(problem)
+        assert converged, index
+        gradient, hessian = map(np.asarray, slope_at(problem, moves))
+        best_alone = np.clip(moves - gradient / hessian.diagonal(), 0, problem.highest)
+        assert np.abs(best_alone - moves).max() < 1e-4, index

@@ -30,7 +30,7 @@ def with_trend(row, column, value):
 @pytest.mark.parametrize(
     ("field", "value"),
     [
-        ("format", 2),
+        ("format", 3),
         ("controller", "other"),
         ("parameters", {}),
         ("parameters", [1]),
@@ -55,3 +55,12 @@ def test_damage_is_refused_by_name(field, value):
     with pytest.raises(InvalidInput) as refusal:
         model_from_json({**day_one_model().to_json(), field: value})
     assert refusal.value.field == field
+
+
+@pytest.mark.parametrize("exponents", [None, [1.0], [0.0] * 7, [1.5] * 7])
+def test_a_model_of_format_2_needs_its_exponents(exponents):
+    stored = learned().model.to_json()
+    assert stored["format"] == 2
+    with pytest.raises(InvalidInput) as refusal:
+        model_from_json({**stored, "exponents": exponents})
+    assert refusal.value.field == "exponents"
