@@ -76,21 +76,17 @@ def relived(runs: Runs) -> None:
         against_oref0(weeks(ARMS, FOLDS[fold]), FOLDS[fold])
 
     arms = (*ARMS, "without CHoKI", "oref0-smb", "oref0, simulator's autosens")
-    for fold, people in reversed(FOLDS.items()):
-        table = weeks(arms, people)
-        rows = [
-            (
-                arm,
-                cell(one),
-                "{:.0f} / {:.1f} / {:.2f}".format(*one.mean(axis=0)[3:]),
-                interval(truediv, table[2, :, 0], one[:, 0], ".2f"),
-            )
-            for arm, one in zip(arms, table, strict=True)
-        ]
-        print_table(
-            (f"fold {fold.upper()}", "outcomes", "at zero, % / over 3.5 ×, % / step", "learned's GRI ÷ this"),
-            rows,
+    table = weeks(arms, FOLDS["b"])
+    rows = [
+        (
+            arm,
+            cell(one),
+            "{:.0f} / {:.1f} / {:.2f}".format(*one.mean(axis=0)[3:]),
+            interval(truediv, table[2, :, 0], one[:, 0], ".2f"),
         )
+        for arm, one in zip(arms, table, strict=True)
+    ]
+    print_table(("fold B", "outcomes", "at zero, % / over 3.5 ×, % / step", "learned's GRI ÷ this"), rows)
 
 
 def simulated(runs: Runs, plant: str) -> None:
