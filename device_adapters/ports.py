@@ -102,3 +102,14 @@ class Pump(Protocol):
 class ReportingPump(Pump, Protocol):
     def status(self) -> PumpStatus:
         """The pump now. `PumpRelay` sends it to the service each round."""
+
+
+@runtime_checkable
+class _ReleasingPump(Protocol):
+    def release(self) -> None:
+        """Ends the running command, so that the pump follows its own schedule."""
+
+
+def _release(scheduled_u_per_h: float, now_s: float) -> BasalCommand:
+    """Ten seconds of the schedule take the place of a running command. Not every pump can cancel one."""
+    return BasalCommand("", scheduled_u_per_h, now_s + 10.0)

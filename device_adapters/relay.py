@@ -19,14 +19,14 @@ from device_adapters.ports import (
     Reading,
     Record,
     ReportingPump,
+    _release,
+    _ReleasingPump,
 )
 
 BATCH = 500
 # Insulin goes first, and the reading last: no decision on the way then counts on food without its bolus.
 _ORDER = (Delivery, Bolus, Meal, Reading)
 _NO_SUCH_ROUTE, _CONFLICT, _INVALID = 404, 409, 422
-# The scheduled rate for this long takes the place of a running command. Not every pump can cancel one.
-_RELEASE_S = 10.0
 _EPOCH_2000_S = 946_684_800.0
 
 _log = logging.getLogger(__name__)
@@ -179,7 +179,10 @@ class PumpRelay:
             self._ours_until_s = command.expires_s
             self._pump.run(command)
         elif command and command.advisory and self._runs_ours(now_s):
-            self._pump.run(BasalCommand("", self._pump.scheduled_u_per_h(), now_s + _RELEASE_S))
+            if isinstance(self._pump, _ReleasingPump):
+                self._pump.release()
+            else:
+                self._pump.run(_release(self._pump.scheduled_u_per_h(), now_s))
             self._ours_until_s = -math.inf
 
     def _runs_ours(self, now_s: float) -> bool:

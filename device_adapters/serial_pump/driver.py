@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from controller_core.records import PumpState
 from controller_core.safety.on_board import INSULIN_DURATION_S
-from device_adapters.ports import BasalCommand, Bolus, Delivery, DeviceError, PumpStatus
+from device_adapters.ports import BasalCommand, Bolus, Delivery, DeviceError, PumpStatus, _release
 from device_adapters.serial_pump import messages
 from device_adapters.serial_pump.link import Link, _NotUnderstood
 from device_adapters.serial_pump.messages import MU_PER_U, Done, Entry, Log, Message, Refused, Set, State
@@ -102,6 +102,11 @@ class SerialPump:
         if not _is_running(request, state):
             fresh_until_s = self._now_s() + (request.start_by_ms - state.clock_ms) / 1000
             self._ask(request, Done, lambda: self._now_s() < fresh_until_s)
+
+    def release(self) -> None:
+        """Ends the running command. It is timed by this driver's clock, which the caller's may be behind."""
+        state, now_s = self._state()
+        self.run(_release(state.scheduled_mu_per_h / MU_PER_U, now_s))
 
     def _read_entry(self, pump: str, index: int, now_s: float) -> None:
         try:

@@ -90,6 +90,12 @@ def test_advisory_use_takes_our_raise_off_the_pump(bench, restarts):
     assert (bench.state().running, bench.state().log_next) == ("schedule", logged)
 
 
+def test_our_raise_comes_off_a_pump_whose_driver_is_ahead_of_the_relay(bench):
+    bench.send("PUT", "/therapy", bench.therapy | {"advisory": True})
+    bench.adapter_ahead_s = 12.0
+    assert (bench.rate(), bench.round(), bench.state().command) == (4, 1, None)
+
+
 def test_advice_was_never_insulin_and_dosing_starts_only_when_asked(bench_with):
     bench = bench_with(advisory=True)
     bench.unplug()
