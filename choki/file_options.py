@@ -27,4 +27,7 @@ Patient = Annotated[str, typer.Option(help="Whose records they are.", metavar="I
 Database = Annotated[
     str | None, typer.Option(help="A URL or a SQLite file. Default: the service's own file.", metavar="URL")
 ]
+_ReportFolder = Annotated[
+    Path | None, typer.Option(help="A folder for report.html and results.json.", metavar="DIR")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]

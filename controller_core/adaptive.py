@@ -153,11 +153,13 @@ def _plan(predictor: Predictor, numbers: Array) -> Array:
 def _trusted_plan(case: Case, request: _Request, tuning: Tuning | None = None) -> tuple[Floats, float]:
     """`_plan`'s table and the trust in the model. The plan is day one's as far as the model has faded."""
     table = np.asarray(_plan(request.model.predictor, request.numbers))
+    if request.model is day_one_model():
+        return table, 1.0
     since_s = case.history.model_since_s
     trust = 1.0 if since_s is None else _trust.trust_at_age(case.now_s - since_s)
     if table.item(_REST, _FINITE):
         trust *= _trust.trust_after_errors(table.item(_REST, _BIAS))
-    if request.model is day_one_model() or trust == 1:
+    if trust == 1:
         return table, 1.0
     plain = _request(case._replace(model=None), tuning)
     assert plain is not None

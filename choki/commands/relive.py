@@ -1,13 +1,20 @@
 """`choki relive`: the last days of a real history, lived again under each controller."""
 
 import json
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from choki.commands.trial import _split
-from choki.file_options import AsJson, ColumnOption, DateOrderOption, Files, PersonOption, Timezone
+from choki.file_options import (
+    AsJson,
+    ColumnOption,
+    DateOrderOption,
+    Files,
+    PersonOption,
+    Timezone,
+    _ReportFolder,
+)
 from choki.folders import check_writable
 
 
@@ -35,9 +42,7 @@ def command(
     ] = 28,
     timezone: Timezone = None,
     date_order: DateOrderOption = None,
-    out: Annotated[
-        Path | None, typer.Option(help="A folder for report.html and results.json.", metavar="DIR")
-    ] = None,
+    out: _ReportFolder = None,
     as_json: AsJson = False,
     column: ColumnOption = None,
     person: PersonOption = None,

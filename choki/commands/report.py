@@ -1,21 +1,25 @@
 """`choki report`: glucose outcomes of device exports."""
 
 import json
-from pathlib import Path
-from typing import Annotated
 
 import typer
 
-from choki.file_options import AsJson, ColumnOption, DateOrderOption, Files, PersonOption, Timezone
+from choki.file_options import (
+    AsJson,
+    ColumnOption,
+    DateOrderOption,
+    Files,
+    PersonOption,
+    Timezone,
+    _ReportFolder,
+)
 
 
 def command(
     files: Files,
     timezone: Timezone = None,
     date_order: DateOrderOption = None,
-    out: Annotated[
-        Path | None, typer.Option(help="A folder for report.html and results.json.", metavar="DIR")
-    ] = None,
+    out: _ReportFolder = None,
     as_json: AsJson = False,
     column: ColumnOption = None,
     person: PersonOption = None,

@@ -69,9 +69,8 @@ def _lapse(state: State, now_s: float) -> tuple[float, Reason] | None:
     if now_s <= last.time_s:
         return None
     lapses = [(last.time_s + 60 * last.duration_min, _EXPIRED)]
-    if (
-        last.mode == Mode.SUSPENDED
-    ):  # renewed early, or the pump would be back on its schedule between two polls
+    # A zero is renewed early, or the pump would be back on its schedule between two polls.
+    if last.mode == Mode.SUSPENDED:
         lapses.append((last.time_s + _RENEW_ZERO_S, _STALE))
     lapses += [(edge_s, _OVERRIDE) for edge_s in _override_edges_s(state) if edge_s > last.time_s]
     seen = history.readings.time_s.searchsorted(last.time_s + limits.MAX_FUTURE_S, "right")

@@ -49,8 +49,9 @@ def cut(history: History, start_s: float, end_s: float = np.inf) -> History:
 def for_decision(history: History, now_s: float) -> History:
     """The window, with only the commands issued before `now_s`."""
     window = cut(history, now_s - DECISION_WINDOW_S, now_s + limits.MAX_MEAL_AHEAD_S)
-    if any(item.kind == "suspend" and now_s < item.start_s < item.end_s for item in window.overrides):
-        window = replace(window, overrides=tuple(_begun(item, now_s) for item in window.overrides))
+    overrides = tuple(_begun(item, now_s) for item in window.overrides)
+    if overrides != window.overrides:
+        window = replace(window, overrides=overrides)
     if len(window.commands) and window.commands.time_s[-1] >= now_s:
         return replace(window, commands=window.commands[: window.commands.time_s.searchsorted(now_s)])
     return window
@@ -65,7 +66,7 @@ def _begun(override: Override, now_s: float) -> Override:
 def is_plain(record: Record) -> bool:
     """Whether `with_records` can add it. For any other, the history is read again."""
     return record.kind in ("reading", "meter", "delivery") or (
-        record.kind != "override" and record[3:5] == (None, None)
+        record.kind != "override" and record.duration_min is None and record.detail is None
     )
 
 
