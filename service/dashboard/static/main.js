@@ -186,7 +186,7 @@ function draw() {
         ),
       ),
   );
-  show(part('alerts'), page?.status && alertBanners(page.status.alerts));
+  show(part('alerts'), page?.status && alertBanners(page.status.alerts, page));
   page?.draw();
 }
 
