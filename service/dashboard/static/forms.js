@@ -45,7 +45,7 @@ export function numberIn(input, label, lowest, highest) {
 export const problem = text => h('p.problem', icon('warning'), text);
 
 /** Stays open, with the reason, until `act` succeeds. A cautious one starts with the focus on Cancel. */
-export function dialog({ title, patient, body, confirm, act, cautious = false }) {
+export function dialog({ title, patient = null, body, confirm, act, cautious = false }) {
   const error = h('div', { role: 'alert' });
   const cancel = button('Cancel', () => element.close());
   const submit = h('button.primary', confirm);

@@ -154,6 +154,7 @@ function learned(model, therapy) {
   );
 }
 
+/** @param {Record<string, Record<string, number>>} errors by forecaster and minutes ahead */
 function accuracy(errors = {}) {
   const names = Object.keys(FORECASTERS).filter(name => errors[name]);
   if (!names.length) return null;

@@ -22,7 +22,10 @@ export class Page {
 
   /** `shell` has `draw`, `open` and `signedOut`. */
   constructor(identity, patient, shell) {
-    Object.assign(this, { identity, patient, shell, simulated: identity.clock === 'simulated' });
+    this.identity = identity;
+    this.patient = patient;
+    this.shell = shell;
+    this.simulated = identity.clock === 'simulated';
     this.#pollS = this.simulated ? SIMULATED_POLL_S : POLL_S;
   }
 

@@ -12,7 +12,8 @@ export function pumpTrouble({ alerts, command, pump }) {
     short = open('under_delivery');
   if (stopped) return { label: NOT_RUNNING[stopped], rate: 0, why: 'No insulin is going in.' };
   if (open('silent_pump') && pump) {
-    const why = 'The pump is out of reach, so it is not known to run this. Left alone, it follows its schedule.';
+    const why =
+      'The pump is out of reach, so it is not known to run this. Left alone, it follows its schedule.';
     return { label: 'Pump silent', rate: null, why };
   }
   if (short) {
@@ -54,7 +55,12 @@ function acceptPump(page, pump) {
     confirm: 'Accept it',
     cautious: true,
     body: [
-      h('p', 'Check that ', h('b', pump.serial), ' is the pump that this person wears, and the only one connected.'),
+      h(
+        'p',
+        'Check that ',
+        h('b', pump.serial),
+        ' is the pump that this person wears, and the only one connected.',
+      ),
       h('p.muted', 'The next pump that reports becomes theirs, and the loop may then raise its basal.'),
     ],
     act: () => page.send('DELETE', 'pump'),

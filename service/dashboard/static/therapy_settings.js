@@ -70,6 +70,7 @@ export const SETTINGS = {
   },
 };
 
+/** @type {[string, string[]][]} */
 export const GROUPS = [
   ['Clock and use', ['timezone', 'advisory']],
   ['Basal', ['basal_u_per_h', 'pump_step_u_per_h']],

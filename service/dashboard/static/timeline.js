@@ -75,7 +75,8 @@ export function timelineCard(page) {
 
   function choose(decision) {
     if (decision?.id === past?.decision.id) return;
-    const chosen = (past = decision ? { decision } : null);
+    const chosen = decision ? { decision, forecast: undefined } : null;
+    past = chosen;
     clearTimeout(timer);
     timer =
       chosen &&
