@@ -11,7 +11,7 @@ from sqlalchemy import URL, Engine, create_engine, event, exc, inspect, make_url
 from controller_core.errors import InvalidInput
 
 # The newest migration. A database that is already there starts without loading Alembic.
-SCHEMA_VERSION = "0003"
+SCHEMA_VERSION = "0004"
 # What a database raises when it is full, locked, damaged or out of reach.
 FAULTS = (exc.DBAPIError, exc.TimeoutError)
 

@@ -40,6 +40,7 @@ patients = Table(
     Column("last_learning", Text),
     Column("pump_serial", Text),
     Column("generation", Text),  # tells a patient from an erased one who had the same id
+    Column("alerts_revision", BigInteger),  # the revision on which the rows of `alerts` last changed
 )
 
 therapies = Table(
@@ -155,6 +156,67 @@ nightscout_documents = Table(
     Column("received_s", Double, nullable=False),
     Index("nightscout_documents_by_time", "patient", "collection", "time_s"),
     Index("nightscout_documents_by_client_id", "patient", "collection", "client_id"),
+)
+
+sites = Table(
+    "sites",
+    metadata,
+    _patient(),
+    Column("url", Text, nullable=False),
+    Column("secret", Text),  # never logged or served
+    Column("named_s", Double, nullable=False),
+    Column("state", Text),  # the follower's progress and last error, as JSON
+    Column("lease_until_s", Double),
+)
+
+receivers = Table(
+    "receivers",
+    metadata,
+    _patient(),
+    Column("id", Text, primary_key=True),
+    Column("place", BigInteger, nullable=False),
+    Column("url", Text, nullable=False),  # never logged or served
+    Column("shown", Text, nullable=False),  # the URL without its secrets
+    Column("lease_until_s", Double),  # a worker is sending to it
+    Column("problem", Text),  # why the last message failed
+)
+
+alerts = Table(
+    "alerts",
+    metadata,
+    _patient(),
+    Column("number", BigInteger, primary_key=True),
+    Column("code", Text, nullable=False),
+    Column("opened_s", Double, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("level", BigInteger, nullable=False),  # the worst that it has been
+    Column("recurs", Boolean, nullable=False),
+    Column("told_s", Double),
+    Column("quiet_s", Double),  # since when its cause has been gone
+    Column("acknowledged_s", Double),
+    Column("acknowledged_by", Text),
+    Column("snoozed_until_s", Double),
+    Column("closed_s", Double),
+    Index("alerts_by_closing", "patient", "closed_s"),
+)
+
+alert_messages = Table(
+    "alert_messages",
+    metadata,
+    _patient(),
+    Column("number", BigInteger, primary_key=True),
+    Column("alert", BigInteger, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("time_s", Double, nullable=False),
+    Column("receiver", Text, nullable=False),
+    Column("shown", Text, nullable=False),
+    Column("title", Text, nullable=False),
+    Column("body", Text, nullable=False),
+    Column("queued_s", Double, nullable=False),  # this and `due_s` are always on the wall clock
+    Column("due_s", Double),  # null once it is sent or dropped
+    Column("attempts", BigInteger, nullable=False),
+    Column("sent_s", Double),
+    Index("alert_messages_by_due", "due_s"),
 )
 
 tokens = Table(
