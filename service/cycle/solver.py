@@ -9,6 +9,7 @@ from typing import Any
 
 from controller_core import decide
 from controller_core.decision import Case, Proposal, Reason, SolveStatus
+from service._compilation_cache import use_compilation_cache
 from service.store.models import InUse
 
 # A thread cannot be stopped, so each solve that hangs costs one. Past this many, none is started.
@@ -17,20 +18,6 @@ MAX_HUNG = 32
 RETRY_HUNG_S = 30.0
 
 _log = logging.getLogger(__name__)
-
-
-def use_compilation_cache(folder: Path) -> None:
-    """Keeps compiled code between runs. Without a folder that can be written, each start compiles."""
-    from controller_core.numerics import jax
-
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except OSError as error:
-        _log.warning("Compiled code is not kept: cannot create %s (%s).", folder, error.strerror)
-        return
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
 
 
 class _Worker(threading.Thread):
