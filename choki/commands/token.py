@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from controller_core.errors import InvalidInput
-from service.access.roles import DEFAULT_PATIENT, Role
+from service.access.roles import _MAY_REACH_ALL, DEFAULT_PATIENT, Role
 
 command = typer.Typer(help="Makes, lists and revokes access tokens.", add_completion=False)
 Database = Annotated[str | None, typer.Option(help="A URL, or a SQLite file. Default: the service's.")]
@@ -26,7 +26,7 @@ def create(
 
     if all_patients and patient is not None:
         raise InvalidInput("--all-patients", "cannot go with --patient; give one of them")
-    if all_patients and role not in (Role.VIEWER, Role.ADMIN):
+    if all_patients and role not in _MAY_REACH_ALL:
         raise InvalidInput("--all-patients", f"a {role} token belongs to one patient; give --patient")
     if not all_patients and patient is None:
         patient = DEFAULT_PATIENT

@@ -32,17 +32,22 @@ class Right(StrEnum):
     LEARN = "start learning"
     MODEL = "load a model"
     ERASE = "erase a patient"
+    TOKENS = "see, make or revoke tokens"
+    SITE = "see or name a Nightscout site"
 
 
+_ADMIN_ONLY = frozenset({Right.MODEL, Right.ERASE, Right.TOKENS, Right.SITE})
 RIGHTS = {
     Role.SENSOR: frozenset({Right.READINGS}),
     Role.PUMP: frozenset({Right.READ_COMMAND, Right.DELIVERIES, Right.BOLUSES}),
     Role.VIEWER: frozenset({Right.READ, Right.READ_COMMAND}),
-    Role.PERSON: frozenset(Right) - {Right.MODEL, Right.ERASE},
+    Role.PERSON: frozenset(Right) - _ADMIN_ONLY,
     Role.ADMIN: frozenset(Right),
     # Apps look up what they have sent, and delete it, so an uploader may do that too.
-    Role.UPLOADER: frozenset(Right) - {Right.OVERRIDES, Right.THERAPY, Right.LEARN, Right.MODEL, Right.ERASE},
+    Role.UPLOADER: frozenset(Right) - _ADMIN_ONLY - {Right.OVERRIDES, Right.THERAPY, Right.LEARN},
 }
+# Whatever sends records or doses belongs to one patient.
+_MAY_REACH_ALL = (Role.VIEWER, Role.ADMIN)
 
 
 class Caller(NamedTuple):

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 from typing_extensions import TypedDict
 
+from service.access import _routes
 from service.access.roles import Caller, Right, Role
 from service.access.tokens import SESSION_S
 from service.context import COOKIE, Call, holder_of, needs, require_same_origin, service_of
@@ -55,6 +56,9 @@ def sign_out(request: Request, response: Response, call: Annotated[Call, needs(N
     if COOKIE in request.cookies:
         call.service.tokens.close_session(request.cookies[COOKIE])
     response.delete_cookie(COOKIE, httponly=True, samesite="strict")
+
+
+router.include_router(_routes.router)
 
 
 def _identity(request: Request, caller: Caller) -> Response:
