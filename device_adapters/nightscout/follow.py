@@ -1,8 +1,9 @@
 """Copies a Nightscout site into our service, through the routes that any uploader uses."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 from controller_core import limits
 from controller_core.decision import DECISION_WINDOW_S
@@ -33,48 +34,67 @@ class Round:
     has_therapy: bool = True
 
 
+@dataclass
+class _Progress:
+    """When a follower first reported, and last finished a round and a sweep. Another can go on from it."""
+
+    first_s: float | None = None
+    copied_s: float | None = None
+    swept_s: float = 0.0
+
+
+class _Service(Protocol):
+    """Our service, as a `Site` or from inside."""
+
+    name: str
+
+    def call(
+        self, method: str, path: str, parameters: Mapping[str, Any] | None = None, body: Any = None
+    ) -> Any: ...
+
+
 class Follower:
-    def __init__(self, site: Site, service: Site, start_s: float) -> None:
+    def __init__(
+        self, site: Site, service: _Service, start_s: float, progress: _Progress | None = None
+    ) -> None:
         self._site, self._service = site, service
         self._source = digest(site.name)
         self._start_s = start_s
-        self._copied_s: float | None = None
-        self._swept_s = 0.0
-        self._first_s: float | None = None
+        self._at = progress or _Progress()
 
     def copy(self, now_s: float) -> Round:
         """One round. If it raises, the next one covers its time too.
 
         Readings go last, so that the decision on a new reading knows of the insulin before it.
         """
-        sweep = abs(now_s - self._swept_s) >= SWEEP_EVERY_S
+        sweep = abs(now_s - self._at.swept_s) >= SWEEP_EVERY_S
         had_therapy = self._require_advisory()
         done = Round()
         self._send("POST", "profile", self._site.documents("profile", {"count": 1})[:1], done)
         # A site whose database is away may list nothing at all. That deletes nothing, and is no copy.
         alive = done.read["profile"] or any(self._site.documents(name, {"count": 1}) for name in OVERLAP_S)
-        if not alive and self._copied_s is not None:
+        if not alive and self._at.copied_s is not None:
             raise SiteUnavailable(f"{self._site.name} lists nothing at all")
-        if alive and sweep and self._copied_s is not None:
+        if alive and sweep and self._at.copied_s is not None:
             for kind in _LONG_RUNNING:
                 start_s = max(self._start_s, now_s - 60 * limits.MAX_OVERRIDE_MIN)
                 self._copy("treatments", start_s, Round(), {"find[eventType]": kind})
         for collection, overlap_s in OVERLAP_S.items() if alive else ():
             start_s = self._start_s
-            if self._copied_s is not None:
+            if self._at.copied_s is not None:
                 start_s = max(
-                    start_s, min(self._copied_s, now_s) - (DECISION_WINDOW_S if sweep else overlap_s)
+                    start_s, min(self._at.copied_s, now_s) - (DECISION_WINDOW_S if sweep else overlap_s)
                 )
             self._copy(collection, start_s, done, {})
         done.has_therapy = had_therapy or self._require_advisory()
         if alive:
-            self._copied_s, self._swept_s = now_s, now_s if sweep else self._swept_s
+            self._at.copied_s, self._at.swept_s = now_s, now_s if sweep else self._at.swept_s
         return done
 
     def tell(self, now_s: float, every_s: float, problem: str | None) -> None:
         """Tells the service how far behind the copy is, so that the dashboard can say so."""
-        self._first_s = self._first_s or now_s
-        behind_s = now_s - (self._copied_s or self._first_s) if problem else 0.0
+        self._at.first_s = self._at.first_s or now_s
+        behind_s = now_s - (self._at.copied_s or self._at.first_s) if problem else 0.0
         status = {"_id": STATUS_ID, "device": "choki follow", "behindS": behind_s, "everyS": every_s}
         self._service.call(
             "PUT", "devicestatus", body=[{**status, "problem": problem, "created_at": iso(now_s)}]
@@ -118,7 +138,7 @@ class Follower:
             f"find[{SOURCE_FIELD}]": self._source,
             **where,
         }
-        for copy in self._service.documents("treatments", ours):
+        for copy in self._service.call("GET", "treatments", ours):
             if copy["_id"] in kept:
                 continue
             found = self._site.documents("treatments", {"find[_id]": copy["_id"]})

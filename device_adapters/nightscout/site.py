@@ -3,7 +3,7 @@
 import hashlib
 import json
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import httpx
@@ -20,6 +20,8 @@ MAX_ANSWER_BYTES = 64 * 2**20
 RETRY_WAITS_S = (1.0, 2.0, 4.0, 8.0)
 MAX_RETRY_AFTER_S = 120.0
 TIMEOUT_S = 30.0
+# An answer that trickles in never times out.
+_LONGEST_ANSWER_S = 60.0
 
 
 class SiteUnavailable(Exception):
@@ -45,10 +47,13 @@ class Site:
         label: str = "URL",
         secret_label: str = "--secret",
         sleep: Callable[[float], object] = time.sleep,
+        retry_waits_s: Sequence[float] | None = None,
+        timeout_s: float | None = None,
     ) -> None:
         try:
             address = httpx.URL(url)
-        except httpx.InvalidURL:
+            address.host.encode("idna")  # as a connection would
+        except (httpx.InvalidURL, UnicodeError):
             address = httpx.URL()
         if address.scheme not in ("http", "https") or not address.host or (address.port or 0) > 65535:
             raise InvalidInput(label, "must be an address that starts with https:// or http://")
@@ -59,10 +64,14 @@ class Site:
         if "token" in address.params:
             self._parameters["token"] = address.params["token"]
         secret = secret or ":".join(filter(None, (address.username, address.password)))
+        self._secret = secret
+        self._retry_waits_s = RETRY_WAITS_S if retry_waits_s is None else retry_waits_s
         hashed = hashlib.sha1(secret.encode(errors="surrogateescape")).hexdigest()
         headers = {"Accept": "application/json"} | ({"api-secret": hashed} if secret else {})
         proxied = not is_local(self.name)
-        self._http = httpx.Client(base_url=self.name, headers=headers, timeout=TIMEOUT_S, trust_env=proxied)
+        self._http = httpx.Client(
+            base_url=self.name, headers=headers, timeout=timeout_s or TIMEOUT_S, trust_env=proxied
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -112,7 +121,7 @@ class Site:
         """The JSON answer. Every call of this API can safely be repeated, so what may pass is tried again."""
         content = None if body is None else json.dumps(body)
         query = {**(parameters or {}), **self._parameters}
-        for wait_s in (*RETRY_WAITS_S, None):
+        for wait_s in (*self._retry_waits_s, None):
             asked_s = 0.0
             try:
                 headers = {"Content-Type": "application/json"} if content else {}
@@ -127,14 +136,15 @@ class Site:
                     if (asked := response.headers.get("Retry-After", "")).isdecimal():
                         asked_s = min(float(asked), MAX_RETRY_AFTER_S)
             except httpx.RequestError as error:
-                failure = f"could not be reached ({type(error).__name__})"
+                failure = f"could not be reached ({_cause(error)})"
             except (ValueError, RecursionError) as error:
                 if isinstance(error, InvalidInput):
                     raise
                 failure = "did not answer in JSON"
             if wait_s is not None:
                 self._sleep(max(wait_s, asked_s))
-        raise SiteUnavailable(f"{self.name} {failure} in {len(RETRY_WAITS_S) + 1} tries")
+        tries = f" in {len(self._retry_waits_s) + 1} tries" if self._retry_waits_s else ""
+        raise SiteUnavailable(f"{self.name} {failure}{tries}")
 
     def _answer(self, response: httpx.Response) -> Any:
         status = response.status_code
@@ -146,9 +156,20 @@ class Site:
             raise InvalidInput(self._label, f"{self.name} redirects; give the address that it leads to")
         if not response.is_success:
             raise _NotServed(self._label, f"{self.name} answered {status} for {response.url.path}; check it")
-        content = bytearray()
+        content, until_s = bytearray(), time.monotonic() + _LONGEST_ANSWER_S
         for chunk in response.iter_bytes():
             content += chunk
             if len(content) > MAX_ANSWER_BYTES:
                 raise SiteUnavailable(f"{self.name} answered with over {MAX_ANSWER_BYTES // 2**20} MiB")
+            if time.monotonic() > until_s:
+                raise SiteUnavailable(f"{self.name} took over {_LONGEST_ANSWER_S:g} seconds to answer")
         return json.loads(content)
+
+
+def _cause(error: httpx.RequestError) -> str:
+    """Never the error's own text, which may quote the request or the answer."""
+    if isinstance(error, httpx.TimeoutException):
+        return "no answer in time"
+    if isinstance(error, httpx.ConnectError):
+        return "its certificate is not trusted" if "CERTIFICATE" in str(error) else "no connection"
+    return "the answer broke off"

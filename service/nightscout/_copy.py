@@ -1,4 +1,4 @@
-"""Whether the copy that `choki follow` makes of a site is up to date."""
+"""Whether the copy of a followed site is up to date."""
 
 from controller_core.decision import Reason
 from device_adapters.nightscout.fields import as_float, text

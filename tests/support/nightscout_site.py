@@ -20,6 +20,7 @@ class FakeSite(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.documents = {"entries": [], "treatments": [], "profile": []}
         self.faults, self.most, self.requests = [], 10**6, 0
+        self.redirect = self.url
 
     def __enter__(self):
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
@@ -51,7 +52,7 @@ class _Handler(BaseHTTPRequestHandler):
         if fault == "html":
             self._send(200, "<html>Waking up</html>")
         elif isinstance(fault, int):
-            self._send(fault, "{}", {"Retry-After": "7", "Location": site.url})
+            self._send(fault, "{}", {"Retry-After": "7", "Location": site.redirect})
         elif self.headers["api-secret"] != secret(SECRET)["api-secret"] and query.get("token") != SECRET:
             self._send(401, "{}")
         elif fault != "drop":

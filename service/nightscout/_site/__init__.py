@@ -1,0 +1,1 @@
+"""The Nightscout site that an admin names for a patient, which the service then follows."""
