@@ -15,7 +15,7 @@ from service.errors import Forbidden, NotFound
 from service.http import bodies
 from service.http.answers import Time, answer
 from service.http.openapi import documented
-from service.http.schemas import Body, _example
+from service.http.schemas import Body
 from service.store.record import check_id
 from service.times import format_time
 
@@ -24,7 +24,6 @@ Admin = Annotated[Call, needs(Right.TOKENS)]
 
 
 class TokenBody(Body):
-    model_config = _example(role="uploader", name="Phone")
     role: Role = Field(strict=False)
     name: str | None = Field(None, description="Who holds it. The default is the role.")
     all_patients: bool = Field(False, description="Only for a viewer or an admin.")

@@ -78,8 +78,8 @@ def document(app: FastAPI) -> dict[str, Any]:
             one = schema_of(body)
             array = {"type": "array", "items": one, "maxItems": MAX_RECORDS}
             content: dict[str, Any] = {"schema": {"oneOf": [one, array]} if many else one}
-            if "$ref" in one:
-                content["example"] = schemas[one["$ref"].rpartition("/")[2]]["examples"][0]
+            if "$ref" in one and (examples := schemas[one["$ref"].rpartition("/")[2]].get("examples")):
+                content["example"] = examples[0]
             operation["requestBody"] = {"required": True, "content": {"application/json": content}}
     spec["components"]["securitySchemes"] = {
         "token": {"type": "http", "scheme": "bearer"},

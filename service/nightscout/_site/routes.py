@@ -21,7 +21,7 @@ from service.errors import NotFound
 from service.http import bodies
 from service.http.answers import Time, answer
 from service.http.openapi import documented
-from service.http.schemas import Body, TherapyBody, _example
+from service.http.schemas import Body, TherapyBody
 from service.nightscout._site.inside import differing, require_no_dosing
 from service.nightscout._site.named import State
 from service.nightscout._site.rounds import Rounds
@@ -38,8 +38,8 @@ _documents = nightscout_documents.c
 
 
 class SiteBody(Body):
-    model_config = _example(url="https://my-site.example", secret="the site's API secret")
-    url: str = Field(max_length=2000, description="It may end in `?token=`, in place of a secret.")
+    # No example: tools send a document's examples, and the service would then call that host.
+    url: str = Field(max_length=2000, description="The site's address. It may end in `?token=`.")
     secret: str | None = Field(None, max_length=500, description="The site's API secret or access token.")
 
 
