@@ -2,7 +2,6 @@
 
 from functools import cache
 from hashlib import sha256
-from importlib.metadata import distribution
 from pathlib import Path
 
 from fastapi import APIRouter, Request, Response
@@ -24,8 +23,6 @@ _HEADERS = {
     "Cache-Control": "no-cache",
 }
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
-# The youplot package carries uPlot's released files unchanged. None of its Python is used.
-_UPLOT = {"uplot.js": "youplot/vendor/uplot.iife.min.js", "uplot.css": "youplot/vendor/uplot.min.css"}
 
 
 @router.get("/")
@@ -35,6 +32,12 @@ def page(request: Request) -> Response:
 
 @router.get("/static/{name}")
 def static_file(name: str, request: Request) -> Response:
+    if name in ("uplot.js", "uplot.css"):  # no longer used, and empty until index.html stops asking
+        return Response(
+            status_code=304 if "If-None-Match" in request.headers else 200,
+            headers={"ETag": '"0"'},
+            media_type=_MEDIA_TYPES[Path(name).suffix],
+        )
     if name not in _paths():
         raise NotFound("path", "the dashboard has no such file")
     path = _paths()[name]
@@ -47,9 +50,8 @@ def static_file(name: str, request: Request) -> Response:
 
 @cache
 def _paths() -> dict[str, Path]:
-    own = {
+    return {
         path.name: path
         for path in Path(__file__).with_name("static").iterdir()
         if path.suffix in _MEDIA_TYPES
     }
-    return own | {name: Path(str(distribution("youplot").locate_file(at))) for name, at in _UPLOT.items()}

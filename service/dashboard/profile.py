@@ -12,6 +12,7 @@ from controller_core.outcomes import TARGETS, reportable, sensor_outcomes
 from controller_core.records import Readings
 from service.access.roles import Right
 from service.context import Call, needs
+from service.dashboard._latest import readings_ended_s
 from service.dashboard.query import whole_number
 from service.http.answers import answer
 
@@ -20,10 +21,12 @@ router = APIRouter()
 
 @router.get("/dashboard/profile")
 def profile(request: Request, call: Annotated[Call, needs(Right.READ, "days")]) -> Response:
-    """Null if there is no reading in those days."""
-    state, now_s = call.view()
+    """Null if there is no reading. Readings that ended long ago give the days up to the last of them."""
+    state, now_s = view = call.view()
     timezone, days = state.require_therapy().timezone, whole_number(request, "days", 14, 1, 90)
-    history, _ = call.service.store.history(call.patient, now_s - days * DAY_S, now_s)
+    ended_s = readings_ended_s(call, view)
+    end_s = now_s if ended_s is None else ended_s
+    history, _ = call.service.store.history(call.patient, end_s - days * DAY_S, end_s)
     readings = reportable(history.readings)
     if len(readings) == 0:
         return answer(None)
@@ -31,6 +34,7 @@ def profile(request: Request, call: Annotated[Call, needs(Right.READ, "days")]) 
     curves = daily_profile(seconds_of_day(timezone, readings.time_s), readings.glucose_mg_dl)
     return answer(
         {
+            "ended_s": ended_s,
             "outcomes": outcomes.to_json(),
             "covered_percent": min(100.0, outcomes.coverage_percent * outcomes.days / days),
             "targets": [{**t._asdict(), "met": t.met_by(getattr(outcomes, t.field))} for t in TARGETS],

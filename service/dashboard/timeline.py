@@ -10,7 +10,8 @@ from controller_core.basal_run import basal_run
 from controller_core.limits import COMMAND_DURATION_MIN, MAX_FUTURE_S, MAX_MEAL_AHEAD_S
 from controller_core.local_time import DAY_S
 from controller_core.outcomes import reportable, sensor_outcomes
-from controller_core.records import TempBasals
+from controller_core.records import History, TempBasals
+from controller_core.therapy import Therapy
 from service.access.roles import Right
 from service.context import Call, needs
 from service.dashboard.query import whole_number
@@ -33,7 +34,7 @@ def timeline(request: Request, call: Annotated[Call, needs(Right.READ, "hours", 
     start_s = end_s - 3600 * whole_number(request, "hours", 6, 1, 24)
     with call.service.store.read(call.patient) as reader:
         history, _ = reader.history(end_s - DAY_S, end_s + MAX_FUTURE_S)
-        decided = _decisions(reader, start_s - 60 * COMMAND_DURATION_MIN, end_s)
+        decided = _decisions(reader, history, therapy, start_s - 60 * COMMAND_DURATION_MIN, end_s)
         entries = [
             {"kind": kind, "id": record.id, "time_s": record.time_s, "amount": record.amount}
             | {"duration_min": record.duration_min, "treats_low": record.detail == TREATS_LOW}
@@ -59,7 +60,14 @@ def timeline(request: Request, call: Annotated[Call, needs(Right.READ, "hours", 
     )
 
 
-def _decisions(reader: Reader, start_s: float, end_s: float) -> list[dict[str, Any]]:
+def _decisions(
+    reader: Reader, history: History, therapy: Therapy, start_s: float, end_s: float
+) -> list[dict[str, Any]]:
+    def advisory(time_s: float) -> bool:
+        return next(
+            (past.therapy for past in history.past_therapies if time_s < past.until_s), therapy
+        ).advisory
+
     rows = decisions.between(reader.connection, reader.patient, start_s, end_s)
     return [
         {
@@ -69,6 +77,7 @@ def _decisions(reader: Reader, start_s: float, end_s: float) -> list[dict[str, A
             "duration_min": stored.duration_min,
             "mode": stored.mode,
             "why": json.loads(stored.reasons)[0]["message"],
+            "advisory": advisory(stored.time_s),
         }
         for stored in sorted(
             (decisions.from_row(row) for row in rows if row.removed is None), key=lambda d: d.time_s

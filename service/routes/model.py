@@ -22,6 +22,10 @@ from service.times import format_time
 
 router = APIRouter(tags=["model"])
 MAX_MODEL_BYTES = 32 * 2**20
+# A fit that presses against a bound may stop this share short of it.
+_NEAR_BOUND = 0.02
+# The summary's numbers that are worked out from a parameter.
+_DERIVED = {"insulin_gain": "unit_effect_mg_dl", "carb_gain": "carb_ratio_g_per_u"}
 
 
 class Learning(TypedDict):
@@ -35,6 +39,7 @@ class ModelAnswer(TypedDict):
     """Further fields are the model's own summary. `id` is null until there is a model.
 
     `trust` falls from 1 to 0 as the model fades toward day one. It is that of the newest decision.
+    `not_learned` names the numbers that sit at a bound of the fit, so that the bound set them, not the data.
     """
 
     controller: str
@@ -42,6 +47,7 @@ class ModelAnswer(TypedDict):
     in_use_since: answers.Time | None
     last_learning: Learning | None
     trust: float | None
+    not_learned: list[str]
 
 
 @router.get("/model", openapi_extra=documented(ModelAnswer))
@@ -90,16 +96,32 @@ def _summary(view: View) -> Response:
     learning = json.loads(state.row.last_learning or "null")
     if learning:
         learning["time"] = format_time(learning.pop("time_s"))
+    summary = in_use.model.summary() if in_use and in_use.model else {}
     return answer(
         {
-            **(in_use.model.summary() if in_use and in_use.model else {}),
+            **summary,
             "controller": state.require_therapy().controller,
             "id": in_use and in_use.id,
             "in_use_since": in_use and format_time(in_use.since_s),
             "last_learning": learning,
             "trust": in_use and _trust(state, in_use.id),
+            "not_learned": _at_bounds(summary) if summary.get("controller") == "adaptive" else [],
         }
     )
+
+
+def _at_bounds(summary: dict[str, Any]) -> list[str]:
+    from controller_core.predictor.parameters import HIGHEST, LOWEST, Parameters  # it loads JAX
+
+    names = [
+        name
+        for name, lowest, highest in zip(Parameters._fields, LOWEST, HIGHEST, strict=True)
+        if not (1 + _NEAR_BOUND) * lowest < summary["parameters"][name] < (1 - _NEAR_BOUND) * highest
+    ]
+    return [
+        *(f"parameters.{name}" for name in names),
+        *(_DERIVED[name] for name in names if name in _DERIVED),
+    ]
 
 
 def _trust(state: State, model_id: str) -> float:

@@ -1,112 +1,186 @@
-// What the charts share: uPlot in the page's colours, sized to its box.
-/* global uPlot */
-import { h } from './dom.js';
+// What the charts share: SVG that is redrawn to fit its box. Colours come from the style sheet, by class.
+import { h, svg } from './dom.js';
 import * as format from './format.js';
 
-const FONT = '12px Inter, system-ui, sans-serif';
+const MARGIN = { left: 40, right: 8, top: 8 };
+const LABEL_PX = 24;
 
-/** A canvas cannot read the style sheet, so each colour is resolved on an element. */
-export function palette(...names) {
-  const probe = document.body.appendChild(h('span'));
-  const colours = Object.fromEntries(
-    names.map(name => {
-      probe.style.color = `var(--${name})`;
-      return [name, getComputedStyle(probe).color];
-    }),
-  );
-  probe.remove();
-  return colours;
-}
+/**
+ * @typedef {object} Chart
+ * @property {number[]} x the lowest and highest value across
+ * @property {number[]} y the lowest and highest value upward
+ * @property {(widthPx: number) => any[][]} xTicks [value, label]; the label may be left out
+ * @property {any[][]} yTicks
+ * @property {(frame: Frame) => any[]} marks
+ */
 
-export function axis(options) {
-  const { muted, grid } = palette('muted', 'grid');
-  return {
-    stroke: muted,
-    font: FONT,
-    ticks: { show: false },
-    grid: { stroke: grid, width: 1 },
-    size: 26,
-    ...options,
-  };
-}
+/** Turns values into pixels and shapes. A value past an end of its axis is drawn at that end. */
+class Frame {
+  /** @param {Chart} chart */
+  constructor({ x, y }, { left, right, top, bottom }) {
+    const scale = (lowest, highest, from, to) => value =>
+      Math.round(
+        10 * (from + (to - from) * Math.min(Math.max((value - lowest) / (highest - lowest), 0), 1)),
+      ) / 10;
+    this.x = scale(x[0], x[1], left, right);
+    this.y = scale(y[0], y[1], bottom, top);
+    this.valueAt = xPx => x[0] + ((xPx - left) / (right - left)) * (x[1] - x[0]);
+    this.box = { left, right, top, bottom };
+  }
 
-export const valueAxis = options => axis({ size: 40, ...options });
+  #through = points => `M${points.map(([x, y]) => `${this.x(x)} ${this.y(y)}`).join('L')}`;
+  #path = (kind, parts) => parts.length > 0 && svg(`path.${kind}`, { d: parts.join('') });
 
-export function glucoseAxis() {
-  return valueAxis({
-    splits: (_, __, ___, top) =>
-      [format.LOW_MG_DL, 126, format.HIGH_MG_DL, 250, 324, 396]
-        .map(mgDl => (format.inMmol() ? mgDl : ({ 126: 125, 324: 325, 396: 400 }[mgDl] ?? mgDl)))
-        .filter(mgDl => mgDl <= top),
-    values: (_, splits) => splits.map(format.glucose),
-  });
-}
+  /** Points are [x, y]. One without a y breaks the line. */
+  line = (kind, points) => this.#path(kind, unbroken(points).map(this.#through));
 
-export const glucoseScale = {
-  range: (_, __, highest) => [20, Math.min(Math.max(235, (highest ?? 0) + 35), 440)],
-};
-export const line = (stroke, width = 2, more = {}) => ({ stroke, width, points: { show: false }, ...more });
-export const edge = line('transparent', 1);
+  /** Rows are [x, lower, upper]. */
+  band = (kind, rows) =>
+    this.#path(
+      kind,
+      unbroken(rows).map(
+        run => `${this.#through([...run, ...run.map(([x, , upper]) => [x, upper]).reverse()])}Z`,
+      ),
+    );
 
-export function shadeRange(colour) {
-  return chart => {
-    const [top, bottom] = [format.HIGH_MG_DL, format.LOW_MG_DL].map(mgDl => chart.valToPos(mgDl, 'y', true));
-    paint(chart, pen => {
-      pen.fillStyle = colour;
-      pen.fillRect(chart.bbox.left, top, chart.bbox.width, bottom - top);
+  /** One path for them all, since a line without length is drawn as its round cap. */
+  dots = (kind, points, sizePx) =>
+    points.length > 0 &&
+    svg(`path.dots.${kind}`, {
+      d: points.map(point => `${this.#through([point])}h0`).join(''),
+      'stroke-width': sizePx,
     });
-  };
+
+  rule = (kind, x) =>
+    svg(`path.${kind}`, { d: `M${Math.round(this.x(x)) + 0.5} ${this.box.top}V${this.box.bottom}` });
+
+  area = (kind, [from, to], [lower, upper] = [-Infinity, Infinity]) =>
+    this.band(
+      kind,
+      [from, to].map(x => [x, lower, upper]),
+    );
 }
 
-/** Draws on the chart and leaves its pen as it was, since uPlot remembers the pen's state. */
-export function paint(chart, draw) {
-  chart.ctx.save();
-  chart.ctx.font = `600 ${11 * uPlot.pxRatio}px Inter, system-ui, sans-serif`;
-  draw(chart.ctx, uPlot.pxRatio);
-  chart.ctx.restore();
+function unbroken(rows) {
+  const runs = [[]];
+  for (const row of rows) {
+    if (row.every(value => typeof value === 'number')) runs.at(-1).push(row);
+    else runs.push([]);
+  }
+  return runs.filter(run => run.length > 0);
 }
 
-/** `options` is called afresh after `restyle`, for a new theme or unit. */
-export function plot(element, options) {
-  let chart = null,
-    data = null;
-  const size = () => ({ width: element.clientWidth, height: element.clientHeight });
-  function draw(newData) {
-    data = newData;
-    if (!data || !element.clientWidth) return;
-    if (chart) chart.setData(data);
-    else {
-      const quiet = {
-        legend: { show: false },
-        cursor: { show: false, drag: { x: false, y: false } },
-        padding: [8, 6, 0, 0],
-      };
-      chart = new uPlot({ ...size(), ...quiet, ...options() }, data, element);
-    }
+/** Points for a value that holds from each [x, y] until the next, and from the last until `endX`. */
+export const steps = (points, endX) =>
+  points.flatMap(([x, y], index) => [
+    [x, y],
+    [points[index + 1]?.[0] ?? endX, y],
+  ]);
+
+export const label = (kind, x, y, text) => svg(`text.${kind}`, { x, y }, text);
+
+/** @param {() => Chart | null} describe is called for each drawing, so also when the box changes size */
+export function plot(element, describe) {
+  let frame = null;
+  function draw() {
+    const { clientWidth: width, clientHeight: height } = element,
+      chart = width > 0 && describe();
+    if (!chart) return;
+    const { left, top } = MARGIN,
+      right = width - MARGIN.right;
+    const xTicks = chart.xTicks(right - left),
+      bottom = height - (xTicks.some(([, text]) => text) ? LABEL_PX : 4);
+    frame = new Frame(chart, { left, right, top, bottom });
+    element.replaceChildren(
+      svg(
+        'svg',
+        { viewBox: `0 0 ${width} ${height}`, 'aria-hidden': 'true' },
+        xTicks.map(([x, text]) => [
+          frame.rule('grid', x),
+          text && label('across', Math.min(frame.x(x), width - 20), height - 11, text),
+        ]),
+        chart.yTicks.map(([y, text]) => [
+          svg('path.grid', { d: `M${left} ${Math.round(frame.y(y)) + 0.5}H${right}` }),
+          label('upward', left - 6, frame.y(y), text),
+        ]),
+        chart.marks(frame),
+      ),
+    );
   }
-  function restyle() {
-    chart?.destroy();
-    chart = null;
-    draw(data);
-  }
-  const observer = new ResizeObserver(() =>
-    chart && element.clientWidth ? chart.setSize(size()) : draw(data),
-  );
+  const observer = new ResizeObserver(draw);
   observer.observe(element);
   return {
     draw,
-    restyle,
-    valueAt: clientX => chart?.posToVal(clientX - chart.over.getBoundingClientRect().left, 'x'),
-    close() {
-      observer.disconnect();
-      data = null;
-      restyle();
-    },
+    valueAt: clientX => frame?.valueAt(clientX - element.getBoundingClientRect().left),
+    close: () => observer.disconnect(),
   };
+}
+
+/** The upward axis of a glucose chart, with room for its highest value. */
+export function glucoseAxis(values) {
+  const top = Math.min(Math.max(200, ...values) + 35, 440);
+  const ticks = format.inMmol() ? [126, 250, 324, 396] : [125, 250, 325, 400];
+  return {
+    y: [20, top],
+    yTicks: [format.LOW_MG_DL, format.HIGH_MG_DL, ...ticks]
+      .filter(mgDl => mgDl <= top)
+      .map(mgDl => [mgDl, format.glucose(mgDl)]),
+  };
+}
+
+export const targetRange = frame =>
+  frame.area('range', [-Infinity, Infinity], [format.LOW_MG_DL, format.HIGH_MG_DL]);
+
+/**
+ * Lets a mouse, a finger or the keys choose one of `all()`. `under(clientX)` is the one at a pointer,
+ * `place()` the index of the chosen one or -1, and `choose` is given one or nothing.
+ */
+export function explorer({ name, all, under, place, choose }, ...plots) {
+  let pointerX = null;
+  function point({ clientX }) {
+    pointerX = clientX;
+    choose(under(clientX));
+  }
+  function onkeydown(event) {
+    const items = all(),
+      at = place() < 0 ? items.length : place(),
+      last = items.length - 1;
+    const moves = {
+      ArrowLeft: at - 1,
+      ArrowRight: at + 1,
+      PageUp: at - 12,
+      PageDown: at + 12,
+      Home: 0,
+      End: last,
+    };
+    if (!(event.key in moves || event.key === 'Escape')) return;
+    event.preventDefault();
+    pointerX = null;
+    choose(event.key === 'Escape' ? null : items[Math.min(Math.max(moves[event.key], 0), last)]);
+  }
+  const element = h(
+    '.plots',
+    {
+      tabindex: 0,
+      role: 'application',
+      'aria-label': `${name} The left and right arrows step through time; Escape leaves it.`,
+      onkeydown,
+      onpointerdown: point,
+      onpointermove: point,
+      onblur: () => choose(null),
+      onpointerleave: event => {
+        pointerX = null;
+        if (event.pointerType === 'mouse') choose(null);
+      },
+    },
+    plots,
+  );
+  // New data moves a chart under a resting pointer.
+  return { element, pointAgain: () => pointerX !== null && point({ clientX: pointerX }) };
 }
 
 export const legend = entries =>
   h(
     'ul.legend',
-    entries.map(([kind, label]) => h('li', h(`i.${kind}`), label)),
+    entries.filter(Boolean).map(([kind, text]) => h('li', h(`i.${kind}`), text)),
   );

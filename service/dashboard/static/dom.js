@@ -47,14 +47,18 @@ export function h(selector, ...children) {
   return element;
 }
 
-export function icon(name) {
-  const [svg, path] = ['svg', 'path'].map(tag => document.createElementNS('http://www.w3.org/2000/svg', tag));
-  svg.setAttribute('viewBox', '0 0 24 24');
-  svg.setAttribute('aria-hidden', 'true');
-  path.setAttribute('d', ICONS[name]);
-  svg.append(path);
-  return svg;
+/** `h` for the parts of a drawing. */
+export function svg(selector, attributes, ...children) {
+  const [tag, ...classes] = selector.split('.');
+  const element = document.createElementNS('http://www.w3.org/2000/svg', tag);
+  if (classes.length) element.classList.add(...classes);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...present(children));
+  return element;
 }
+
+export const icon = name =>
+  svg('svg', { viewBox: '0 0 24 24', 'aria-hidden': 'true' }, svg('path', { d: ICONS[name] }));
 
 const FOCUSABLE = 'a[href], button, input, select, summary';
 

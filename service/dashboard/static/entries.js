@@ -36,6 +36,11 @@ export const OVERRIDES = {
   suspend: 'Suspend insulin',
 };
 const DAY_MIN = 1440;
+const ADVICE_ONLY = 'This changes only the advice. To change insulin, use the pump or its own app.';
+
+export const overrideName = (kind, advisory) =>
+  kind === 'suspend' ? (advisory ? 'Would pause' : 'Suspended') : OVERRIDES[kind];
+const advising = page => page.status.command.advisory;
 
 export const entryAmount = entry =>
   `${format.amount(entry.amount, entry.kind === 'meal' ? 1 : 2)} ${KINDS[entry.kind].unit}`;
@@ -107,7 +112,10 @@ export function logFingerStick(page) {
     patient: page.patient,
     confirm: 'Log finger stick',
     body: [
-      h('p.muted', 'Enter what the meter shows now. It can cut insulin, and never raises it.'),
+      h(
+        'p.muted',
+        `Enter what the meter shows now. It can cut ${advising(page) ? 'the advised rate' : 'insulin'}, and never raises it.`,
+      ),
       field('Glucose', input, format.unit()),
     ],
     async act() {
@@ -127,7 +135,7 @@ function deleteEntry(page, entry) {
     cautious: true,
     body: [
       h('p', h('b', entryAmount(entry)), ` on ${format.moment(entry.time_s, page.therapy.timezone)}`),
-      h('p.muted', KINDS[entry.kind].deleting),
+      h('p.muted', format.sentence(KINDS[entry.kind].deleting, advising(page))),
     ],
     async act() {
       await page.send('DELETE', `${entry.kind}/${encodeURIComponent(entry.id)}`);
@@ -192,7 +200,8 @@ export function startOverride(page) {
     percentField.hidden = percent.disabled = kind.value !== 'insulin';
     targetField.hidden = target.disabled = kind.value !== 'target';
   };
-  const kind = select('kind', Object.entries(OVERRIDES), 'exercise', { onchange });
+  const kinds = advising(page) ? { ...OVERRIDES, suspend: 'Advise a pause' } : OVERRIDES;
+  const kind = select('kind', Object.entries(kinds), 'exercise', { onchange });
   const [scale, ...range] = format.inMmol() ? [format.MG_DL_PER_MMOL_L, 4.5, 11.1] : [1, 80, 200];
   onchange();
   dialog({
@@ -200,6 +209,7 @@ export function startOverride(page) {
     patient: page.patient,
     confirm: 'Start',
     body: [
+      advising(page) && h('p.notice', ADVICE_ONLY),
       field('Kind', kind),
       targetField,
       percentField,
@@ -217,7 +227,7 @@ export function startOverride(page) {
 }
 
 export function endOverride(page) {
-  const suspended = page.status.override?.kind === 'suspend';
+  const suspended = page.status.override?.kind === 'suspend' && !advising(page);
   dialog({
     title: suspended ? 'Resume insulin?' : 'End the override?',
     patient: page.patient,
@@ -227,7 +237,7 @@ export function endOverride(page) {
       'p',
       suspended
         ? 'The suspension ends, and the loop gives insulin again.'
-        : 'Every override ends. The loop goes back to its usual settings, and may give more insulin.',
+        : `Every override ends. ${advising(page) ? ADVICE_ONLY : 'The loop goes back to its usual settings, and may give more insulin.'}`,
     ),
     act: () => page.send('DELETE', 'override'),
   });

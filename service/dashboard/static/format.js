@@ -43,14 +43,29 @@ export function trend(mgDlPerMin) {
   };
 }
 
-/** One of the service's sentences, in the reader's unit. */
-export function sentence(text) {
-  if (!inMmol()) return text;
-  return text.replace(
+// The service says what the loop does. As advice it does nothing, so these become what it would do.
+/** @type {[RegExp, string][]} */
+const AS_ADVICE = [
+  [/Insulin is suspended/g, 'It would pause insulin'],
+  [/\b(basal) is (not )?(?=raised|cut|held)/gi, '$1 would $2be '],
+  [/\b(basal|the rate|the cut to \S+ U\/h) (stay|follow|run)s\b/gi, '$1 would $2'],
+  [/The rate is (on its way .*), and changes/g, 'The rate would be $1, and change'],
+  [/The brake set/g, 'The brake would set'],
+  [/The loop is not adjusting basal/g, 'The advice is not following glucose'],
+  [/\bloop (gives|may give)\b/g, 'loop would advise'],
+];
+
+/** One of the service's sentences, in the reader's unit, and as advice if it is `advisory`. */
+export function sentence(text, advisory = false) {
+  const worded = advisory ? AS_ADVICE.reduce((said, [does, would]) => said.replace(does, would), text) : text;
+  if (!inMmol()) return worded;
+  return worded.replace(
     /(\d+(?:\.\d+)?) mg\/dL/g,
     (_, number) => `${(number / MG_DL_PER_MMOL_L).toFixed(number < 10 ? 2 : 1)} mmol/L`,
   );
 }
+
+export const advice = uPerH => (uPerH > 0 ? `would give ${rate(uPerH)} U/h` : 'would pause');
 
 export function duration(spanS) {
   const minutes = Math.floor(Math.max(spanS, 0) / 60),
@@ -82,4 +97,8 @@ export const clock = (timeS, zone) =>
   local(timeS, zone, 'clock', { hour: '2-digit', minute: '2-digit', hourCycle: 'h23' });
 export const day = (timeS, zone) =>
   local(timeS, zone, 'day', { weekday: 'short', day: 'numeric', month: 'short' });
-export const moment = (timeS, zone) => `${day(timeS, zone)}, ${clock(timeS, zone)}`;
+const year = (timeS, zone) => local(timeS, zone, 'year', { year: 'numeric' });
+
+/** With the year, if it is over a month before `nowS`. */
+export const moment = (timeS, zone, nowS = timeS) =>
+  `${day(timeS, zone)}${nowS - timeS > 30 * 86400 ? ` ${year(timeS, zone)}` : ''}, ${clock(timeS, zone)}`;

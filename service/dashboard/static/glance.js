@@ -1,6 +1,6 @@
 // The present moment: glucose, the dose and its reason, and alerts.
 import { button, h, icon } from './dom.js';
-import { OVERRIDES, endOverride } from './entries.js';
+import { endOverride, overrideName } from './entries.js';
 import * as format from './format.js';
 import { pumpLine, pumpTrouble, troubleChip, unconfirmedChip } from './pump.js';
 
@@ -71,43 +71,38 @@ export function glucoseCard(sensor) {
 
 export const modeChip = mode => h(`span.chip.${mode}`, icon(mode), format.MODES[mode]);
 
-/** The loop's mode, unless the pump does not do as the loop says. */
+/** The loop's mode, unless the pump does not do as the loop says, or the loop only advises. */
 export function stateChip(status) {
-  const trouble = pumpTrouble(status);
-  return trouble ? troubleChip(trouble) : modeChip(status.command.mode);
+  const trouble = pumpTrouble(status),
+    { advisory, mode, rate_u_per_h: rate } = status.command;
+  if (trouble) return troubleChip(trouble);
+  if (!advisory) return modeChip(mode);
+  return h('span.chip.advice', icon('compare'), rate > 0 ? 'Advice only' : 'Would pause');
 }
 
-export function doseCard(page) {
-  const { command, scheduled_u_per_h: scheduled, override: first } = page.status;
+/** `running` is the basal that the pump runs, which advice is shown beside. */
+export function doseCard(page, running = null) {
+  const { command, override: first } = page.status,
+    { advisory } = command;
   const others = page.status.overrides.filter(({ kind }) => kind !== first?.kind),
     overrides = first ? [first, ...others] : [];
-  const [why, ...more] = command.reasons.map(reason => format.sentence(reason.message));
+  const [why, ...more] = command.reasons.map(reason => format.sentence(reason.message, advisory));
   const until = text => {
     const timeS = format.seconds(text);
     return `until ${(timeS > page.nowS() + 86400 ? format.moment : format.clock)(timeS, page.therapy.timezone)}`;
   };
   // Advice is not meant to run, so there the pump's trouble is left to the chip and the alerts.
-  const trouble = command.advisory ? null : pumpTrouble(page.status),
-    delivered = trouble?.rate ?? null;
-  const sure = page.connected() && trouble?.rate !== null;
+  const trouble = advisory ? null : pumpTrouble(page.status);
   return h(
     'section.card.dose',
     { 'aria-label': 'Basal' },
     h(
       'header',
-      h('h2', command.advisory ? 'Advised basal' : 'Basal'),
-      command.advisory && h('span.chip', 'Advice only'),
+      h('h2', advisory ? 'Second opinion' : 'Basal'),
       unconfirmedChip(page.status),
       page.connected() ? stateChip(page.status) : h('span.chip.stale', icon('warning'), 'Not live'),
     ),
-    h(
-      'p.figure',
-      h(sure ? 'b' : 's', format.rate(delivered ?? command.rate_u_per_h)),
-      h(
-        'span.unit',
-        `U/h ${delivered === null ? until(command.expires_at) : 'delivered'} · schedule ${format.rate(scheduled)}`,
-      ),
-    ),
+    advisory ? opinions(page, running) : dose(page, trouble, until(command.expires_at)),
     h('p.why', trouble?.why ?? why),
     !trouble && more.length > 0 && h('p.muted', more.join(' ')),
     pumpLine(page),
@@ -117,27 +112,74 @@ export function doseCard(page) {
         icon(override.kind === 'suspend' ? 'suspended' : 'exercise'),
         h(
           'span',
-          h('b', override.kind === 'suspend' ? 'Suspended' : OVERRIDES[override.kind]),
+          h('b', overrideName(override.kind, advisory)),
           override.insulin_percent && ` ${format.amount(override.insulin_percent, 0)}%`,
           override.target_mg_dl && ` ${format.glucoseWithUnit(override.target_mg_dl)}`,
           ` ${until(override.expires_at)}`,
         ),
         page.may('overrides') &&
           override === overrides[0] &&
-          button(override.kind === 'suspend' ? 'Resume' : 'End', () => endOverride(page)),
+          button(override.kind === 'suspend' && !advisory ? 'Resume' : 'End', () => endOverride(page)),
       ),
     ),
   );
 }
 
+function dose(page, trouble, until) {
+  const { command, scheduled_u_per_h: scheduled } = page.status,
+    delivered = trouble?.rate ?? null;
+  return h(
+    'p.figure',
+    h(page.connected() && trouble?.rate !== null ? 'b' : 's', format.rate(delivered ?? command.rate_u_per_h)),
+    h('span.unit', `U/h ${delivered === null ? until : 'delivered'} · schedule ${format.rate(scheduled)}`),
+  );
+}
+
+function opinions(page, running) {
+  const { command, scheduled_u_per_h: scheduled } = page.status;
+  const side = (name, rate, note) =>
+    h(
+      'div',
+      h('dt', name),
+      h('dd.figure', h(page.connected() ? 'b' : 's', format.rate(rate)), h('span.unit', 'U/h')),
+      h('dd', h('small', note)),
+    );
+  return h(
+    'dl.opinions',
+    side(
+      `choki-loop would ${command.rate_u_per_h > 0 ? 'give' : 'pause'}`,
+      command.rate_u_per_h,
+      `The schedule is ${format.rate(scheduled)}.`,
+    ),
+    running &&
+      (running.reported
+        ? side('Your loop gives', running.rate_u_per_h, 'As it reported.')
+        : side('Your pump’s schedule', running.rate_u_per_h, 'No other rate is reported.')),
+  );
+}
+
+/** For readings that ended long ago, as those of an export did. */
+export function oldNotice(page, endedS, shown) {
+  const when = format.moment(endedS, page.therapy.timezone, page.nowS());
+  return h(
+    'p.notice.old',
+    h('b', 'These readings are old. '),
+    `The last was on ${when}, ${format.ago(page.nowS() - endedS)}. ${shown}`,
+  );
+}
+
 export const isUrgent = alert => URGENT.has(alert.code);
 
-export function alertBanners(alerts) {
+export function alertBanners(alerts, page) {
   return alerts.map(alert =>
     h(
       `p.banner.${isUrgent(alert) ? 'urgent' : 'caution'}`,
       icon('warning'),
-      h('span', isUrgent(alert) && h('b', 'Urgent: '), format.sentence(alert.message)),
+      h(
+        'span',
+        isUrgent(alert) && h('b', 'Urgent: '),
+        format.sentence(alert.message, page.status.command.advisory),
+      ),
     ),
   );
 }

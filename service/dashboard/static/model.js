@@ -40,7 +40,10 @@ export function modelView(page) {
       patient: page.patient,
       confirm: 'Reset it',
       cautious: true,
-      body: h('p', 'The loop forgets what it learned. The history stays, and the next learning run uses it.'),
+      body: h(
+        'p',
+        'The controller forgets what it learned. The history stays, and the next learning run uses it.',
+      ),
       act: () => page.send('DELETE', 'model'),
     });
   }
@@ -73,7 +76,7 @@ export function modelView(page) {
         : empty(
             'Nothing learned yet',
             model.controller === 'adaptive'
-              ? 'The loop works from the therapy settings alone. It learns from the history each night.'
+              ? 'The controller works from the therapy settings alone. It learns from the history each night.'
               : `The ${model.controller} controller has no model.`,
           ),
       (last || model.id) &&
@@ -93,10 +96,16 @@ export function modelView(page) {
         ),
     );
     details.hidden = !model.id;
-    const { last_learning: _, rmse_mg_dl: __, ...rest } = model;
+    const { last_learning: _, rmse_mg_dl: __, not_learned: bounded, ...rest } = model;
     show(
       everything,
-      flattened(rest).map(([name, value]) => h('div', h('dt', name), h('dd', value))),
+      flattened(rest).map(([name, value]) =>
+        h(
+          'div',
+          h('dt', name),
+          h('dd', bounded.includes(name) ? `not learned (at its bound, ${value})` : value),
+        ),
+      ),
     );
   }
 
@@ -116,23 +125,29 @@ function learned(model, therapy) {
     return `therapy says ${write(lowest)}${highest > lowest ? ` to ${write(highest)}` : ''}`;
   };
   const { unit_effect_mg_dl: effect, carb_ratio_g_per_u: ratio, parameters, days, points } = model;
+  const fitted = (name, label, value, unit, note) =>
+    model.not_learned.includes(name) ? tile(label, 'not learned', '', note) : tile(label, value, unit, note);
+  const headline = ['unit_effect_mg_dl', 'carb_ratio_g_per_u', 'parameters.rest_mg_dl'];
   const tiles = [
     effect &&
-      tile(
+      fitted(
+        'unit_effect_mg_dl',
         'One unit lowers by',
         format.glucose(effect),
         format.unit(),
         setting(therapy.isf_mg_dl_per_u, format.glucose),
       ),
     ratio &&
-      tile(
+      fitted(
+        'carb_ratio_g_per_u',
         'One unit covers',
         format.amount(ratio, 1),
         'g',
         setting(therapy.carb_ratio_g_per_u, value => format.amount(value, 1)),
       ),
     parameters?.rest_mg_dl &&
-      tile(
+      fitted(
+        'parameters.rest_mg_dl',
         'Glucose settles at',
         format.glucose(parameters.rest_mg_dl),
         format.unit(),
@@ -149,16 +164,17 @@ function learned(model, therapy) {
       h(
         'p.muted',
         'These are the values that forecast best. They are not advice to change the pump’s settings.',
+        headline.some(name => model.not_learned.includes(name)) &&
+          ' “Not learned” means that the fit stopped at the lowest or highest value it may take, so the number says little about this person. Meals or boluses that are missing from the history can cause that.',
       ),
     )
   );
 }
 
-/** @param {Record<string, Record<string, number>>} errors by forecaster and minutes ahead */
 function accuracy(errors = {}) {
   const names = Object.keys(FORECASTERS).filter(name => errors[name]);
   if (!names.length) return null;
-  const worst = Math.max(...names.flatMap(name => Object.values(errors[name])));
+  const worst = Math.max(...names.flatMap(name => Object.values(errors[name]).map(Number)));
   return h(
     'section.card',
     h('h2', 'How well it predicts'),
@@ -171,7 +187,7 @@ function accuracy(errors = {}) {
       Object.keys(errors[names[0]]).map(minutes =>
         h(
           'table',
-          h('caption', `${format.duration(60 * minutes)} ahead`),
+          h('caption', `${format.duration(60 * Number(minutes))} ahead`),
           h(
             'tbody',
             names.map(name =>

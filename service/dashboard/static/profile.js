@@ -1,7 +1,8 @@
 // The last weeks: time in ranges against the consensus targets, the daily profile, and each day.
-import { axis, edge, glucoseAxis, glucoseScale, legend, line, palette, plot, shadeRange } from './charts.js';
+import { explorer, glucoseAxis, legend, plot, targetRange } from './charts.js';
 import { empty, h, icon, segments, show, tile } from './dom.js';
 import * as format from './format.js';
+import { oldNotice } from './glance.js';
 
 const RELOAD_MS = 60e3,
   SIMULATED_RELOAD_MS = 3e3;
@@ -11,12 +12,30 @@ export function profileView(page) {
   let days = 14,
     profile,
     shownDays,
+    chosen = null,
     loadedMs = 0;
   const head = h('header.heading'),
     notice = h('div'),
     ranges = h('section.card.ranges'),
     figures = h('dl.card.tiles');
-  const box = h('.plot.profile-plot', { role: 'img', 'aria-label': 'Percentiles of glucose by time of day' });
+  const box = h('.plot.profile-plot'),
+    told = h('.told', { 'aria-live': 'polite' });
+  const chart = plot(box, () => profile && typicalDay(profile, profile.hour[chosen]));
+  const places = () => [...profile.hour.keys()];
+  const area = explorer(
+    {
+      name: 'Percentiles of glucose by time of day.',
+      all: places,
+      under: clientX =>
+        places().find(index => profile.hour[index] >= chart.valueAt(clientX) - profile.hour[1] / 2),
+      place: () => chosen ?? -1,
+      choose(index) {
+        chosen = index ?? null;
+        drawDay();
+      },
+    },
+    box,
+  );
   const title = h('h2'),
     eachDay = h('section.card.days');
   const body = h(
@@ -27,44 +46,34 @@ export function profileView(page) {
     h(
       'section.card.wide',
       title,
-      box,
+      area.element,
       legend([
         ['median', 'Median'],
         ['inner', 'Middle 50%'],
         ['outer', 'Middle 90%'],
         ['range', 'Target range'],
       ]),
+      told,
     ),
     eachDay,
   );
-  const chart = plot(box, () => {
-    const c = palette('insulin', 'insulin-wash', 'range');
-    return {
-      padding: [8, 20, 0, 0],
-      scales: { x: { time: false, range: [0, 24] }, y: glucoseScale },
-      axes: [
-        axis({
-          incrs: [3, 6],
-          space: 56,
-          values: (_, hours) => hours.map(hour => `${String(hour).padStart(2, '0')}:00`),
-        }),
-        glucoseAxis(),
-      ],
-      series: [{}, edge, edge, line(c.insulin, 2.5), edge, edge],
-      bands: [
-        { series: [5, 1], fill: c['insulin-wash'] },
-        { series: [4, 2], fill: c['insulin-wash'] },
-      ],
-      hooks: { drawClear: [shadeRange(c.range)] },
-    };
-  });
-
   async function load(forced) {
     if (!forced && Date.now() - loadedMs < (page.simulated ? SIMULATED_RELOAD_MS : RELOAD_MS)) return;
     const asked = days;
     profile = await page.get('dashboard/profile', { days: asked });
     [shownDays, loadedMs, body.hidden] = [asked, Date.now(), !profile];
-    if (profile) chart.draw([profile.hour, ...profile.percentiles_mg_dl]);
+    drawDay();
+  }
+
+  function drawDay() {
+    if (!profile) return;
+    chart.draw();
+    show(
+      told,
+      chosen === null
+        ? h('p.muted', 'Point at a time of day to read its values.')
+        : valuesAt(profile, chosen),
+    );
   }
 
   function choose(span) {
@@ -91,6 +100,8 @@ export function profileView(page) {
     const { outcomes: o, covered_percent: covered } = profile;
     show(
       notice,
+      profile.ended_s !== null &&
+        oldNotice(page, profile.ended_s, `These are the ${shownDays} days up to it.`),
       covered < ENOUGH_PERCENT &&
         h(
           'p.notice',
@@ -111,7 +122,40 @@ export function profileView(page) {
     return show(eachDay, h('h2', 'Each day'), dayTable(profile.days, page.therapy.timezone));
   }
 
-  return { element: h('div', head, notice, body), load, draw, restyle: chart.restyle, close: chart.close };
+  return { element: h('div', head, notice, body), load, draw, restyle: drawDay, close: chart.close };
+}
+
+const timeOfDay = hour =>
+  [Math.floor(hour), Math.round(60 * (hour % 1))].map(part => String(part).padStart(2, '0')).join(':');
+
+function typicalDay({ hour: hours, percentiles_mg_dl: curves }, chosenHour) {
+  const rows = (...which) => hours.map((hour, index) => [hour, ...which.map(curve => curves[curve][index])]);
+  return {
+    x: [0, 24],
+    xTicks: widthPx =>
+      [0, 3, 6, 9, 12, 15, 18, 21, 24]
+        .filter(hour => widthPx > 450 || hour % 6 === 0)
+        .map(hour => [hour, timeOfDay(hour)]),
+    ...glucoseAxis(curves[4]),
+    marks: frame => [
+      targetRange(frame),
+      frame.band('spread', rows(0, 4)),
+      frame.band('spread', rows(1, 3)),
+      frame.line('median', rows(2)),
+      chosenHour !== undefined && frame.rule('chosen', chosenHour),
+    ],
+  };
+}
+
+function valuesAt({ hour, percentiles_mg_dl: curves }, index) {
+  const time = timeOfDay(hour[index]);
+  if (curves[2][index] === null) return h('p', h('b', time), ' There are no readings at this time.');
+  const [p5, p25, median, p75, p95] = curves.map(curve => format.glucose(curve[index]));
+  return h(
+    'p',
+    h('b', `${time} · median ${median} ${format.unit()}.`),
+    ` The middle 50% lie from ${p25} to ${p75}, and the middle 90% from ${p5} to ${p95}.`,
+  );
 }
 
 function rangeBar(o) {

@@ -61,7 +61,10 @@ function acceptPump(page, pump) {
         h('b', pump.serial),
         ' is the pump that this person wears, and the only one connected.',
       ),
-      h('p.muted', 'The next pump that reports becomes theirs, and the loop may then raise its basal.'),
+      h(
+        'p.muted',
+        `The next pump that reports becomes theirs${page.status.command.advisory ? '' : ', and the loop may then raise its basal'}.`,
+      ),
     ],
     act: () => page.send('DELETE', 'pump'),
   });

@@ -7,7 +7,7 @@ export const SETTINGS = {
     label: 'Use',
     hint: 'As advice, only the deliveries that are reported count as insulin.',
     options: [
-      [false, 'Closed loop with a pump'],
+      [false, 'Dosing through a pump'],
       [true, 'Advice beside another system'],
     ],
   },

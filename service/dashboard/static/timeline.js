@@ -1,9 +1,9 @@
-// The chart's card: the span shown, and pointing at a past decision to see its forecast.
-import { legend } from './charts.js';
+// The chart's card: the span shown, and pointing at a past moment to see its decision and forecast.
+import { explorer, legend } from './charts.js';
 import { button, h, iconButton, segments, show } from './dom.js';
 import * as format from './format.js';
 import { prefer, preferences } from './preferences.js';
-import { timelineCharts } from './timeline_charts.js';
+import { forecastRows, timelineCharts } from './timeline_charts.js';
 
 const HOURS_AHEAD = { 3: 2, 6: 3, 12: 4, 24: 5 };
 // A pointer that sweeps over the chart should not fetch every decision on its way.
@@ -14,7 +14,8 @@ export function timelineCard(page) {
     forecast = null,
     past = null,
     untilS = null,
-    pointerX = null,
+    endedS = null,
+    endedHours = 24,
     timer;
   const controls = h('header'),
     told = h('.told', { 'aria-live': 'polite' }),
@@ -22,118 +23,93 @@ export function timelineCard(page) {
   const glucoseBox = h('.plot.glucose-plot'),
     basalBox = h('.plot.basal-plot');
   const charts = timelineCharts(glucoseBox, basalBox);
-  const area = h(
-    '.plots',
-    {
-      tabindex: 0,
-      role: 'application',
-      onkeydown,
-      onpointerdown: point,
-      onpointermove: point,
-      onblur: () => choose(null),
-      'aria-label':
-        'Glucose and basal. The left and right arrows step through past decisions; Escape leaves them.',
-      onpointerleave: event => {
-        pointerX = null;
-        if (event.pointerType === 'mouse') choose(null);
-      },
-    },
+  const place = () => moments().findIndex(({ id }) => id === past?.moment.id);
+  const area = explorer(
+    { name: 'Glucose and basal.', all: moments, under, place, choose },
     glucoseBox,
     basalBox,
   );
+  const hours = () => (endedS === null ? preferences.hours : endedHours);
 
-  const decisions = () => timeline?.decisions.filter(decision => decision.time_s >= timeline.start_s) ?? [];
+  /** The decisions shown. An imported history has none, and there they are the readings. */
+  function moments() {
+    if (!timeline) return [];
+    const decided = timeline.decisions.filter(decision => decision.time_s >= timeline.start_s);
+    return decided.length > 0
+      ? decided
+      : timeline.readings.map(([timeS]) => ({ id: `read ${timeS}`, time_s: timeS, duration_min: 15 }));
+  }
 
-  function point({ clientX }) {
-    pointerX = clientX;
+  function under(clientX) {
     const timeS = charts.timeAt(clientX);
-    choose(
-      decisions().findLast(
-        decision =>
-          decision.time_s <= timeS + 150 &&
-          timeS <= Math.min(timeline.end_s + 150, decision.time_s + 60 * decision.duration_min),
-      ),
+    return moments().findLast(
+      moment =>
+        moment.time_s <= timeS + 150 &&
+        timeS <= Math.min(timeline.end_s + 150, moment.time_s + 60 * moment.duration_min),
     );
   }
 
-  function onkeydown(event) {
-    const all = decisions(),
-      at = past ? all.findIndex(({ id }) => id === past.decision.id) : all.length;
-    const to = {
-      ArrowLeft: at - 1,
-      ArrowRight: at + 1,
-      PageUp: at - 12,
-      PageDown: at + 12,
-      Home: 0,
-      Escape: all.length,
-    }[event.key];
-    if (to === undefined) return;
-    event.preventDefault();
-    pointerX = null;
-    choose(all[Math.max(to, 0)]);
-  }
-
-  function choose(decision) {
-    if (decision?.id === past?.decision.id) return;
-    const chosen = decision ? { decision, forecast: undefined } : null;
+  function choose(moment) {
+    if (moment?.id === past?.moment.id) return;
+    const chosen = moment ? { moment, forecast: undefined } : null;
     past = chosen;
     clearTimeout(timer);
-    timer =
-      chosen &&
-      setTimeout(async () => {
-        chosen.forecast = await page.get('forecast', { decision: decision.id }).catch(() => null);
+    // In any other mode the controller's plan was set aside, and its forecast with it.
+    if (moment?.mode === 'closed_loop') {
+      timer = setTimeout(async () => {
+        chosen.forecast = await page.get('forecast', { decision: moment.id }).catch(() => null);
         if (chosen === past) draw();
       }, SETTLE_MS);
+    }
     draw();
   }
 
   function move(toS) {
-    untilS = toS < page.nowS() ? Math.floor(toS) : null;
+    untilS = toS < (endedS ?? page.nowS()) ? Math.floor(toS) : null;
     page.refresh();
+  }
+
+  function chooseHours(span) {
+    endedHours = span;
+    prefer('hours', span);
   }
 
   function draw() {
     if (!timeline) return;
-    const { hours } = preferences,
-      zone = timeline.timezone,
-      live = timeline.live;
-    charts.draw({
-      timeline,
-      forecast,
-      past,
-      zone,
-      endS: timeline.end_s + (live ? 3600 * HOURS_AHEAD[hours] : 0),
-    });
+    const { live, advisory, timezone: zone, end_s: shownS } = timeline,
+      spanH = Math.round((shownS - timeline.start_s) / 3600);
+    const scene = { timeline, forecast, past, endS: shownS + (live ? 3600 * HOURS_AHEAD[spanH] : 0) };
+    charts.draw(scene);
     show(
       controls,
-      h('h2', format.moment(timeline.end_s, zone), page.simulated && h('span.chip', 'Simulated')),
+      h('h2', format.moment(shownS, zone, page.nowS()), page.simulated && h('span.chip', 'Simulated')),
       h(
         '.row',
-        !live && button('Back to now', () => move(Infinity)),
-        iconButton('earlier', 'Earlier', () => move((untilS ?? timeline.end_s) - 3600 * preferences.hours)),
-        iconButton('later', 'Later', () => move(untilS + 3600 * preferences.hours), { disabled: live }),
+        untilS !== null && button(endedS === null ? 'Back to now' : 'Last day', () => move(Infinity)),
+        iconButton('earlier', 'Earlier', () => move((untilS ?? timeline.end_s) - 3600 * hours())),
+        iconButton('later', 'Later', () => move(untilS + 3600 * hours()), { disabled: untilS === null }),
         segments(
           'Hours shown',
           [3, 6, 12, 24].map(span => [span, `${span} h`]),
-          hours,
-          span => prefer('hours', span),
+          spanH,
+          chooseHours,
         ),
       ),
     );
-    show(
-      told,
-      past
-        ? retold(past, timeline)
-        : h('p.muted', 'Point at a past moment to see its decision, and its forecast against what happened.'),
-    );
+    const decided = timeline.decisions.length > 0;
+    const seen = decided
+      ? `its ${advisory ? 'advice' : 'decision'}, and its forecast against what happened`
+      : 'its glucose and basal';
+    show(told, past ? retold(scene) : h('p.muted', `Point at a past moment to see ${seen}.`));
+    const forecasting = forecast?.times.length > 0;
     show(
       key,
       legend([
         ['dot', `Sensor, ${format.unit()}`],
-        ['forecast', 'Forecast and plan'],
-        ['band', 'Likely range'],
-        ['delivered', 'Delivered, U/h'],
-        ['commanded', page.therapy.advisory ? 'Advised' : 'Commanded'],
+        forecasting && ['forecast', advisory ? 'Forecast if the advice were followed' : 'Forecast and plan'],
+        forecasting && ['band', 'Likely range'],
+        ['delivered', advisory ? 'Your pump gave, U/h' : 'Delivered, U/h'],
+        decided && (advisory ? ['advised', 'Would give'] : ['commanded', 'Commanded']),
         ['scheduled', 'Schedule'],
         ['meal-mark', 'Meal'],
         ['bolus-mark', 'Bolus'],
@@ -142,29 +118,38 @@ export function timelineCard(page) {
   }
 
   return {
-    element: h('section.card.timeline', { 'aria-label': 'Timeline' }, controls, area, key, told),
-    asked: () => ({ hours: preferences.hours, until: untilS }),
+    element: h('section.card.timeline', { 'aria-label': 'Timeline' }, controls, area.element, key, told),
+    /** `lastS` is when the readings ended, if that was long ago. The chart then opens at that day. */
+    asked(lastS) {
+      endedS = lastS === null ? null : Math.ceil(lastS);
+      return { hours: hours(), until: untilS ?? endedS };
+    },
     set(newTimeline, newForecast) {
       [timeline, forecast] = [newTimeline, newForecast];
-      if (past && !decisions().some(({ id }) => id === past.decision.id)) past = null;
+      if (place() < 0) past = null;
       draw();
-      if (pointerX !== null) point({ clientX: pointerX });
+      area.pointAgain();
     },
-    restyle() {
-      charts.restyle();
-      draw();
-    },
+    restyle: draw,
     close: charts.close,
   };
 }
 
-function retold({ decision, forecast }, { readings, timezone }) {
+function retold(scene) {
+  const { moment, forecast } = scene.past,
+    { readings, basal, timezone } = scene.timeline;
   const readAt = timeS => readings.find(([readS]) => Math.abs(readS - timeS) <= 150)?.[1];
+  const time = format.clock(moment.time_s, timezone);
+  const piece = basal.edges_s.slice(0, -1).findLastIndex(edgeS => edgeS <= moment.time_s),
+    ran = `${format.rate(basal.rate_u_per_h[Math.max(piece, 0)])} U/h`;
+  if (!moment.mode) {
+    return h('p', h('b', `${time} · ${format.glucoseWithUnit(readAt(moment.time_s))}`), ` Basal was ${ran}.`);
+  }
+  const rows = forecastRows(forecast, { ...scene, endS: Infinity }, 'mean_mg_dl');
   const checks = [30, 60, 120].map(minutes => {
-    const step = minutes / forecast?.step_min,
-      expected = forecast?.mean_mg_dl[step];
+    const [timeS, expected] = rows[minutes / forecast?.step_min] ?? [];
     if (expected === undefined) return null;
-    const read = readAt(format.seconds(forecast.times[step]));
+    const read = readAt(timeS);
     return h(
       'span',
       `+${minutes} min: forecast `,
@@ -173,13 +158,17 @@ function retold({ decision, forecast }, { readings, timezone }) {
     );
   });
   const missing =
-    { null: 'Its forecast could not be fetched.', undefined: ' ' }[forecast] ?? 'It made no forecast.';
+    { null: 'Its forecast could not be fetched.', undefined: ' ' }[forecast] ?? 'It has no forecast to show.';
+  const rate = `${format.rate(moment.rate_u_per_h)} U/h`,
+    { advisory } = moment;
   return [
     h(
       'p',
-      h('b.past', `${format.clock(decision.time_s, timezone)} · ${format.rate(decision.rate_u_per_h)} U/h`),
-      decision.mode !== 'closed_loop' && ` (${format.MODES[decision.mode]})`,
-      ` ${format.sentence(decision.why)}`,
+      h('b', `${time} · ${advisory ? format.advice(moment.rate_u_per_h) : rate}`),
+      advisory
+        ? `; your pump gave ${ran}.`
+        : moment.mode !== 'closed_loop' && ` (${format.MODES[moment.mode]})`,
+      ` ${format.sentence(moment.why, advisory)}`,
     ),
     h('p.checks', checks.some(Boolean) ? checks : missing),
   ];

@@ -1,183 +1,128 @@
-// Draws glucose above basal on one time axis. A scene is {timeline, forecast, past, endS, zone}.
-/* global uPlot */
-import {
-  axis,
-  edge,
-  glucoseAxis,
-  glucoseScale,
-  line,
-  paint,
-  palette,
-  plot,
-  shadeRange,
-  valueAxis,
-} from './charts.js';
-import { OVERRIDES, entryAmount } from './entries.js';
+// Draws glucose above basal on one time axis. A scene is {timeline, forecast, past, endS}.
+import { glucoseAxis, label, plot, steps, targetRange } from './charts.js';
+import { svg } from './dom.js';
+import { entryAmount, overrideName } from './entries.js';
 import * as format from './format.js';
 
+// About the width of a character in a mark's label.
+const LETTER_PX = 7;
+
 export function timelineCharts(glucoseBox, basalBox) {
-  let scene;
-  const x = { time: false, range: () => [scene.timeline.start_s, scene.endS] };
-  const timeAxis = more => axis({ splits: chart => wholeHours(scene, chart.width), ...more });
-
-  const glucose = plot(glucoseBox, () => {
-    const c = palette(
-      'good',
-      'low',
-      'high',
-      'range',
-      'plan',
-      'plan-wash',
-      'past',
-      'past-wash',
-      'ink',
-      'muted',
-      'meal',
-      'insulin',
-      'shade',
-    );
-    const size = chart =>
-      Math.max(3, Math.min(6, (330 * chart.width) / (scene.endS - scene.timeline.start_s)));
-    const dots = colour => ({
-      paths: () => null,
-      stroke: colour,
-      points: { show: true, size: 5, width: 0, fill: colour },
-    });
-    return {
-      scales: { x, y: glucoseScale },
-      axes: [timeAxis({ size: 4, values: () => [] }), glucoseAxis()],
-      series: [
-        {},
-        edge,
-        edge,
-        line(c.plan, 2, { dash: [6 * uPlot.pxRatio, 4 * uPlot.pxRatio] }),
-        edge,
-        edge,
-        line(c.past),
-        dots(c.good),
-        dots(c.low),
-        dots(c.high),
-      ],
-      bands: [
-        { series: [1, 2], fill: c['plan-wash'] },
-        { series: [4, 5], fill: c['past-wash'] },
-      ],
-      hooks: {
-        drawClear: [
-          shadeRange(c.range),
-          chart => {
-            drawOverrides(chart, scene, c);
-            for (const series of chart.series.slice(-3)) series.points.size = size(chart);
-          },
-        ],
-        draw: [chart => drawMoments(chart, scene, c), chart => drawEntries(chart, scene, c)],
-      },
-    };
-  });
-
-  const basal = plot(basalBox, () => {
-    const c = palette('insulin', 'insulin-wash', 'plan', 'plan-wash', 'past', 'muted', 'ink');
-    const paths = uPlot.paths.stepped({ align: 1 }),
-      dash = lengths => lengths.map(length => length * uPlot.pxRatio);
-    return {
-      scales: { x, y: { range: (_, __, highest) => [0, 1.1 * highest || 1] } },
-      axes: [
-        timeAxis({ values: (_, splits) => splits.map(timeS => tickLabel(timeS, scene.zone)) }),
-        valueAxis({ space: 24, values: (_, splits) => splits.map(value => format.amount(value)) }),
-      ],
-      series: [
-        {},
-        line(c['insulin-wash'], 0.5, { paths, fill: c['insulin-wash'] }),
-        line(c.insulin, 1.25, { paths }),
-        line(c.plan, 1.5, { paths, dash: dash([4, 3]) }),
-        line(c.muted, 1, { paths, dash: dash([2, 3]) }),
-      ],
-      hooks: { draw: [chart => drawMoments(chart, scene, c)] },
-    };
-  });
-
+  let scene = null;
+  const glucose = plot(glucoseBox, () => scene && glucoseChart(scene)),
+    basal = plot(basalBox, () => scene && basalChart(scene));
   return {
     draw(newScene) {
       scene = newScene;
-      glucose.draw(glucoseData(scene));
-      basal.draw(basalData(scene));
+      glucose.draw();
+      basal.draw();
     },
     timeAt: glucose.valueAt,
-    restyle: () => [glucose, basal].forEach(chart => chart.restyle()),
-    close: () => [glucose, basal].forEach(chart => chart.close()),
+    close() {
+      glucose.close();
+      basal.close();
+    },
   };
 }
 
-/** Lines up tables of [times, ...values]. A null breaks a line; a time that a table lacks does not. */
-function joined(...tables) {
-  const times = [...new Set(tables.flatMap(([column]) => column))].sort((a, b) => a - b);
-  return [
-    times,
-    ...tables.flatMap(([own, ...columns]) =>
-      columns.map(column => {
-        const values = new Map(own.map((time, index) => [time, column[index]]));
-        return times.map(time => values.get(time));
-      }),
-    ),
+/** Rows of [time, ...columns]. They stop at a suspension, where the plan behind them does not run. */
+export function forecastRows(forecast, { timeline, endS }, ...columns) {
+  const times = (forecast?.times ?? []).map(format.seconds);
+  const pauses = timeline.overrides.filter(
+    ({ kind, end_s: overS }) => kind === 'suspend' && overS > times[1],
+  );
+  const lastS = Math.min(endS + 299, ...pauses.map(pause => pause.start_s));
+  return times
+    .map((timeS, index) => [timeS, ...columns.map(name => forecast[name][index])])
+    .filter(([timeS]) => timeS <= lastS);
+}
+
+function glucoseChart(scene) {
+  const { timeline, forecast, past, endS } = scene;
+  const readings = timeline.readings.map(([timeS, mgDl]) => [timeS, Math.min(mgDl, 400)]);
+  const curves = (frame, kind, drawn) => [
+    frame.band(`${kind}-band`, forecastRows(drawn, scene, 'low_mg_dl', 'high_mg_dl')),
+    frame.line(kind, forecastRows(drawn, scene, 'mean_mg_dl')),
   ];
-}
-
-function forecastTable(forecast, endS, ...names) {
-  const times = (forecast?.times ?? []).map(format.seconds).filter(timeS => timeS <= endS + 300);
-  return [times, ...names.map(name => forecast?.[name] ?? [])];
-}
-
-function glucoseData({ timeline, forecast, past, endS }) {
-  const curves = ['high_mg_dl', 'low_mg_dl', 'mean_mg_dl'];
-  const inBand = name =>
-    timeline.readings.map(([, mgDl]) => (format.band(mgDl).name === name ? Math.min(mgDl, 400) : null));
-  return joined(
-    forecastTable(forecast, endS, ...curves),
-    forecastTable(past?.forecast, endS, ...curves),
-    [timeline.readings.map(([timeS]) => timeS), ...['good', 'low', 'high'].map(inBand)],
-    [[timeline.start_s, endS]],
-  );
-}
-
-function basalData({ timeline, forecast, endS }) {
-  const { edges_s: edges, rate_u_per_h: ran, scheduled_u_per_h: scheduled } = timeline.basal;
-  const ahead = timeline.schedule_ahead.filter(([timeS]) => timeS < endS);
-  const commanded = timeline.decisions.flatMap(
-    ({ time_s: timeS, rate_u_per_h: rate, duration_min: minutes }, index) => {
-      const nextS = timeline.decisions[index + 1]?.time_s ?? Infinity;
-      const overS = Math.min(timeS + 60 * minutes, Math.max(timeline.end_s, timeS));
-      return overS < nextS
-        ? [
-            [timeS, rate],
-            [overS, rate],
-            [overS + 0.001, null],
-          ]
-        : [[timeS, rate]];
+  const shown = [readings, ...[forecast, past?.forecast].map(one => forecastRows(one, scene, 'high_mg_dl'))];
+  return {
+    x: [timeline.start_s, endS],
+    xTicks: widthPx => wholeHours(scene, widthPx).map(timeS => [timeS]),
+    ...glucoseAxis(shown.flat().map(([, mgDl]) => mgDl)),
+    marks(frame) {
+      const apartPx = frame.x(timeline.start_s + 300) - frame.x(timeline.start_s);
+      return [
+        targetRange(frame),
+        overrides(frame, scene),
+        curves(frame, 'forecast', forecast),
+        curves(frame, 'past', past?.forecast),
+        ['good', 'low', 'high'].map(name =>
+          frame.dots(
+            name,
+            readings.filter(([, mgDl]) => format.band(mgDl).name === name),
+            Math.max(3, Math.min(6, 1.1 * apartPx)),
+          ),
+        ),
+        moments(frame, scene),
+        entries(frame, scene, 'meal', 'm0 -6l5 6-5 6-5 -6z', frame.box.top + 9),
+        entries(frame, scene, 'bolus', 'm-5 -4h10l-5 9z', frame.box.bottom - 9),
+      ];
     },
-  );
-  return joined(
-    [edges, [...ran, ran.at(-1)]],
-    [commanded.map(([timeS]) => timeS), commanded.map(([, rate]) => rate)],
-    forecastTable(forecast, endS, 'basal_u_per_h'),
-    [
-      [...edges.slice(0, -1), ...ahead.map(([timeS]) => timeS), endS],
-      [...scheduled, ...ahead.map(([, rate]) => rate), ahead.at(-1)?.[1] ?? scheduled.at(-1)],
+  };
+}
+
+function basalChart(scene) {
+  const { timeline, forecast, endS } = scene,
+    { edges_s: edges, rate_u_per_h: ran, scheduled_u_per_h: scheduled } = timeline.basal;
+  const pieces = rates => rates.map((rate, index) => [edges[index], rate]);
+  const delivered = steps(pieces(ran), edges.at(-1)),
+    schedule = steps(
+      [...pieces(scheduled), ...timeline.schedule_ahead.filter(([timeS]) => timeS < endS)],
+      endS,
+    );
+  const commanded = timeline.decisions.flatMap((decision, index) => {
+    const nextS = timeline.decisions[index + 1]?.time_s ?? Infinity;
+    const overS = Math.min(
+      decision.time_s + 60 * decision.duration_min,
+      Math.max(timeline.end_s, decision.time_s),
+    );
+    const held = steps([[decision.time_s, decision.rate_u_per_h]], Math.min(overS, nextS));
+    return held[1][0] < timeline.start_s ? [] : [...held, ...(overS < nextS ? [[overS, null]] : [])];
+  });
+  const planned = forecastRows(forecast, scene, 'basal_u_per_h'),
+    plan = steps(planned, planned.at(-1)?.[0]);
+  const top =
+    1.1 * Math.max(...[delivered, schedule, commanded, plan].flat().map(([, rate]) => rate ?? 0)) || 1;
+  const every = [0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10].find(rate => top / rate < 4) ?? 20;
+  return {
+    x: [timeline.start_s, endS],
+    xTicks: widthPx => wholeHours(scene, widthPx).map(timeS => [timeS, tickLabel(timeS, timeline.timezone)]),
+    y: [0, top],
+    yTicks: [0, 1, 2, 3]
+      .map(count => [count * every, format.amount(count * every)])
+      .filter(([rate]) => +rate <= top),
+    marks: frame => [
+      frame.band(
+        'delivered',
+        delivered.map(([timeS, rate]) => [timeS, 0, rate]),
+      ),
+      timeline.advisory && frame.line('theirs', delivered),
+      frame.line('scheduled', schedule),
+      frame.line(timeline.advisory ? 'advised' : 'commanded', commanded),
+      frame.line('plan', plan),
+      moments(frame, scene),
     ],
-  );
+  };
 }
 
 /** Whole hours of the patient's clock, as many as fit. Every zone is a multiple of 15 minutes from UTC. */
-function wholeHours({ timeline, endS, zone }, widthPx) {
-  const every =
-    [1, 2, 3, 6, 12].find(hours => (3600 * hours * widthPx) / (endS - timeline.start_s) >= 64) ?? 12;
+function wholeHours({ timeline, endS }, widthPx) {
+  const spanS = endS - timeline.start_s,
+    every = [1, 2, 3, 6, 12].find(hours => (3600 * hours * widthPx) / spanS >= 60) ?? 12;
   const ticks = [];
-  for (
-    let timeS = 900 * Math.ceil(timeline.start_s / 900);
-    timeS <= endS - 0.02 * (endS - timeline.start_s);
-    timeS += 900
-  ) {
+  for (let timeS = 900 * Math.ceil(timeline.start_s / 900); timeS <= endS - 0.02 * spanS; timeS += 900) {
     const [hour, minute] = format
-      .clock(timeS, zone)
+      .clock(timeS, timeline.timezone)
       .split(':')
       .map(part => parseInt(part, 10));
     if (minute === 0 && hour % every === 0) ticks.push(timeS);
@@ -190,80 +135,35 @@ function tickLabel(timeS, zone) {
   return clock === '00:00' ? format.day(timeS, zone).slice(0, 3) : clock;
 }
 
-function drawMoments(chart, { timeline, past, endS }, colours) {
-  const marks = [
-    [endS > timeline.end_s && timeline.end_s, colours.muted],
-    [past?.decision.time_s, colours.past],
-  ];
-  paint(chart, (pen, pixel) => {
-    for (const [timeS, colour] of marks.filter(([at]) => at >= timeline.start_s)) {
-      pen.fillStyle = colour;
-      pen.fillRect(Math.round(chart.valToPos(timeS, 'x', true)), chart.bbox.top, pixel, chart.bbox.height);
-    }
+const moments = (frame, { timeline, past, endS }) => [
+  endS > timeline.end_s && frame.rule('present', timeline.end_s),
+  past && frame.rule('chosen', past.moment.time_s),
+];
+
+function overrides(frame, { timeline }) {
+  return timeline.overrides.map(({ kind, start_s: startS, end_s: overS }) => {
+    const left = frame.x(startS),
+      roomPx = frame.x(overS) - left,
+      name = overrideName(kind, timeline.advisory);
+    return [
+      roomPx > 0 && frame.area('shade', [startS, overS]),
+      LETTER_PX * name.length + 8 < roomPx && label('mark', left + 4, frame.box.top + 28, name),
+    ];
   });
 }
 
-function drawOverrides(chart, { timeline, endS }, colours) {
-  paint(chart, (pen, pixel) =>
-    timeline.overrides.forEach(override => {
-      const overS = Math.min(override.end_s, endS);
-      const [left, right] = [Math.max(override.start_s, timeline.start_s), overS].map(timeS =>
-        chart.valToPos(timeS, 'x', true),
-      );
-      if (right <= left) return;
-      pen.fillStyle = colours.shade;
-      pen.fillRect(left, chart.bbox.top, right - left, chart.bbox.height);
-      Object.assign(pen, { fillStyle: colours.muted, textAlign: 'left', textBaseline: 'middle' });
-      const label = OVERRIDES[override.kind];
-      if (pen.measureText(label).width + 8 * pixel < right - left)
-        pen.fillText(label, left + 4 * pixel, chart.bbox.top + 28 * pixel);
-    }),
+/** A shape for each meal or bolus along one level, labelled where there is room. */
+function entries(frame, { timeline, endS }, kind, shape, y) {
+  const shown = timeline.entries.filter(
+    entry => entry.kind === kind && entry.time_s >= timeline.start_s && entry.time_s <= endS,
   );
-}
-
-/** Meals are diamonds along the top and boluses triangles along the bottom, labelled where there is room. */
-function drawEntries(chart, { timeline, endS }, colours) {
-  const { left, top, width, height } = chart.bbox;
-  const lanes = [
-    [
-      'meal',
-      colours.meal,
-      [
-        [0, -6],
-        [5, 0],
-        [0, 6],
-        [-5, 0],
-      ],
-      pixel => top + 9 * pixel,
-    ],
-    [
-      'bolus',
-      colours.insulin,
-      [
-        [-5, -4],
-        [5, -4],
-        [0, 5],
-      ],
-      pixel => top + height - 9 * pixel,
-    ],
-  ];
-  paint(chart, (pen, pixel) =>
-    lanes.forEach(([kind, colour, shape, level]) => {
-      const entries = timeline.entries.filter(
-        entry => entry.kind === kind && entry.time_s >= timeline.start_s && entry.time_s <= endS,
-      );
-      const places = entries.map(entry => chart.valToPos(entry.time_s, 'x', true)),
-        y = level(pixel);
-      Object.assign(pen, { fillStyle: colour, textAlign: 'left', textBaseline: 'middle' });
-      entries.forEach((entry, index) => {
-        pen.beginPath();
-        shape.forEach(([across, down]) => pen.lineTo(places[index] + across * pixel, y + down * pixel));
-        pen.fill();
-        const label = entryAmount(entry),
-          room = (places[index + 1] ?? left + width) - places[index];
-        if (pen.measureText(label).width + 14 * pixel < room)
-          pen.fillText(label, places[index] + 8 * pixel, y);
-      });
-    }),
-  );
+  return shown.map((entry, index) => {
+    const x = frame.x(entry.time_s),
+      text = entryAmount(entry);
+    return [
+      svg(`path.${kind}`, { d: `M${x} ${y}${shape}` }),
+      LETTER_PX * text.length + 14 < frame.x(shown[index + 1]?.time_s ?? endS) - x &&
+        label(`mark.${kind}`, x + 8, y, text),
+    ];
+  });
 }

@@ -214,15 +214,15 @@ def test_a_past_forecast_and_the_learned_model_are_shown(visit, live_service):
     person.read(range(-55, 1, 5), glucose_at)
     forecast = person.get("/forecast", decision=decision["id"])["mean_mg_dl"]
     page = visit(person)
-    expect(page.locator("canvas")).to_have_count(2)
-    chart, told = page.locator(".glucose-plot canvas"), page.locator(".told")
-    plain = chart.evaluate("canvas => canvas.toDataURL()")
+    expect(page.locator(".basal-plot .plan")).to_have_count(1)
+    past, told = page.locator(".glucose-plot .past"), page.locator(".told")
+    expect(past).to_have_count(0)
 
-    box = page.locator(".glucose-plot .u-over").bounding_box()
+    box = page.locator(".glucose-plot .range").bounding_box()
     page.mouse.move(box["x"] + box["width"] * 5.1 / 9, box["y"] + 20)  # six hours back and three ahead
     expect(told).to_contain_text(f"+60 min: forecast {forecast[12]:.0f}, read {glucose_at(0)}")
     expect(told).to_contain_text(decision["reasons"][0]["message"])
-    assert chart.evaluate("canvas => canvas.toDataURL()") != plain
+    expect(past).to_be_visible()
     page.mouse.move(0, 0)
     for key, text in (
         ("ArrowLeft", "09:00 ·"),
@@ -231,6 +231,13 @@ def test_a_past_forecast_and_the_learned_model_are_shown(visit, live_service):
     ):
         page.locator(".plots").press(key)
         expect(told).to_contain_text(text)
+
+    person.send("POST", "/override", {"kind": "suspend", "duration_min": 60})
+    expect(page.locator(".dose")).to_contain_text("Suspended")
+    expect(page.locator(".plot :is(.plan, .forecast)")).to_have_count(0)
+    page.locator(".plots").press("Home")
+    expect(told).to_contain_text("+60 min")
+    expect(told).not_to_contain_text("+120 min")  # an earlier forecast stops where the suspension begins
 
     page.get_by_role("link", name="Model").click()
     expect(page.get_by_text("Nothing learned yet")).to_be_visible()
@@ -282,7 +289,7 @@ def test_every_view_fits_a_phone_and_the_theme_follows_the_system(page, visit, p
     page.emulate_media(color_scheme="dark")
     visit(person)
     parts = {
-        "Now": "canvas",
+        "Now": ".dots",
         "Profile": ".days td",
         "Model": ".empty",
         "Therapy": ".versions",
