@@ -1,65 +1,35 @@
-"""A model as plain, versioned data, and the checks that it passes on the way back in."""
+"""The checks that a model's plain data passes on the way back in."""
 
-import hashlib
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from controller_core import limits
 from controller_core.errors import InvalidInput
+from controller_core.paper._model import (
+    _PART_RANGES,
+    _PER_INPUT_RANGES,
+    FORMAT,
+    PaperModel,
+    Part,
+    _checksum,
+    write,
+)
 from controller_core.paper.lookup import MAX_POINTS, Holder
-from controller_core.paper.model import PaperModel, Part
 from controller_core.paper.narx import MAX_ORDER, PMOL_MIN_PER_U_H, SIGNALS, Episode, Orders
 from controller_core.paper.settings import Settings
 from controller_core.records import Floats
 
-FORMAT = 1
+__all__ = ["FORMAT", "MAX_PARTS", "read", "write"]
+
 MAX_PARTS = 6
 _MAX_EPISODES = 10_000
 _MAX_BASAL_PMOL_MIN = limits.MAX_BASAL_U_PER_H * PMOL_MIN_PER_U_H
 _SIGNAL_RANGES = ((0.0, limits.MAX_GLUCOSE_MG_DL), (0.0, limits.MAX_CARBS_G), (0.0, _MAX_BASAL_PMOL_MIN))
-_PER_INPUT_RANGES = {"holder_constants": (1e-6, 1e4), "holder_exponents": (1e-3, 1.0), "slopes": (-1e6, 1e6)}
-_PART_RANGES = {
-    "start_min": (0.0, 1439.0),
-    "difference_step": (1e-6, 1e3),
-    "error_radius_mg_dl": (0.0, limits.MAX_GLUCOSE_MG_DL),
-    "unexplained_points": (0.0, MAX_POINTS),
-    "lacki_constant": (0.0, 1e9),
-    "rmse_mg_dl": (0.0, limits.MAX_GLUCOSE_MG_DL),
-    "persistence_rmse_mg_dl": (0.0, limits.MAX_GLUCOSE_MG_DL),
-}
 _KEYS = ("controller", "format", "orders", "settings", "reference_pmol_min", "parts", "episodes", "added")
 _REMEDY = "make the model again with `choki identify`"
-
-
-def write(model: PaperModel) -> dict[str, Any]:
-    def by_signal(values: Floats) -> dict[str, list[float]]:
-        return {
-            name: values[group].tolist() for name, group in zip(SIGNALS, model.orders.groups, strict=True)
-        }
-
-    def part(each: Part) -> dict[str, Any]:
-        per_input = zip(_PER_INPUT_RANGES, (*each.holder, each.slopes), strict=True)
-        return {name: float(getattr(each, name)) for name in _PART_RANGES} | {
-            k: by_signal(v) for k, v in per_input
-        }
-
-    def episode(each: Episode) -> dict[str, Any]:
-        return {"start_min": each.start_min} | {name: getattr(each, name).tolist() for name in SIGNALS}
-
-    return {
-        "controller": model.controller,
-        "format": FORMAT,
-        "checksum": _checksum(model),
-        "orders": model.orders._asdict(),
-        "settings": asdict(model.settings),
-        "reference_pmol_min": model.reference_pmol_min,
-        "parts": [part(each) for each in model.parts],
-        "episodes": [episode(each) for each in model.episodes],
-        "added": [episode(each) for each in model.added],
-    }
 
 
 def read(data: Any) -> PaperModel:
@@ -92,17 +62,6 @@ def read(data: Any) -> PaperModel:
         problem = f"does not match: the model is damaged, or more than its settings was edited; {_REMEDY}"
         raise InvalidInput("checksum", problem)
     return model
-
-
-def _checksum(model: PaperModel) -> str:
-    """Of all but the settings, which a user may edit. It covers values, so their spelling is free."""
-    pieces: list[Any] = [model.orders, [model.reference_pmol_min, len(model.episodes)]]
-    for part in model.parts:
-        pieces += [*part.holder, part.slopes, [getattr(part, name) for name in _PART_RANGES]]
-    for episode in model.episodes + model.added:
-        pieces += [[episode.start_min, len(episode)], *episode.signals]
-    numbers = np.concatenate(pieces) + 0.0  # a database may drop the sign of a zero
-    return hashlib.sha256(numbers.astype("<f8").tobytes()).hexdigest()
 
 
 def _settings(data: Any) -> Settings:
