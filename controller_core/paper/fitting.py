@@ -49,9 +49,12 @@ def fit_grouped_constants(
 
     Each pair is a linear constraint. Of the millions, only those found violated are handed to the solver.
     A pair that even the upper bounds cannot explain would leave no solution, and is set aside.
+    Equal bounds give the constants outright, whatever they leave unexplained.
     """
     train, test = points.take(~held_out), points.take(held_out)
     lower, upper = np.maximum(bounds[0], _LEAST_CONSTANT), bounds[1]
+    if np.array_equal(*bounds):
+        return upper
 
     loosest = Holder(orders.spread(upper), exponents)
     if (count := unexplained_points(points, loosest, orders)) > _MAX_UNEXPLAINED * len(points.outputs):

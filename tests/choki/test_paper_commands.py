@@ -5,6 +5,7 @@ import pytest
 from choki.app import run
 from controller_core.models import model_from_json
 from trials.paper.reproduce import select_runs
+from trials.paper.tables import tables
 
 SMALL = ["--seed", "100", "--set", "points=400", "--set", "validation_days=2"]
 FEW_ORDERS = ["--set", "glucose_orders=1,5", "--set", "carbs_orders=9", "--set", "basal_orders=3"]
@@ -82,6 +83,20 @@ def test_reproduce_sets_our_figures_beside_the_published_ones(tmp_path, capsys):
         in (tmp_path / "tables.md").read_text()
     )
     assert (tmp_path / "report.html").read_text().count("<img") == 10
+
+
+def test_the_published_constants_take_the_place_of_fitted_ones(capsys):
+    arguments = ["reproduce", "--patients", "adult#001,adult#004", "--days", "1", "--json", *SMALL]
+    assert run([*arguments, "--run", "published-L-limit", *FEW_ORDERS]) == 0
+    document = json.loads(capsys.readouterr().out)
+    first, unpublished = document["with_published_constants"]
+    assert (
+        first["holder_constants"] == [0.74, 5.46, 0.29] != document["identification"][0]["holder_constants"]
+    )
+    assert unpublished["holder_constants"] == pytest.approx([1.105, 4.77, 0.09])  # the medians of the eight
+    assert first["unexplained_points"] > document["identification"][0]["unexplained_points"]
+    (table,) = (table for table in tables(document) if "published constants" in table.title)
+    assert table.rows[0][-2:] == ["", f"{document['results'][0]['gri']:.1f}"]
 
 
 def test_reproduce_prints_tables_and_identifies_nobody_without_need(capsys):

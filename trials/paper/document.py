@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from controller_core.outcomes import TARGETS, outcomes
+from controller_core.paper.identification import probes
 from controller_core.paper.insulin_limit import share_left
 from controller_core.paper.narx import PMOL_MIN_PER_U_H
 from trials.paper import published
@@ -37,6 +38,11 @@ def to_json(found: Reproduction) -> Row:
         "seed": found.seed,
         "settings": found.recipe.to_json(),
         "identification": people,
+        "with_published_constants": [
+            {"patient": name, **model.summary()["parts"][0]}
+            | {"probes": {probe.name: probe.passed for probe in probes(model)}}
+            for name, model in found.with_published_constants.items()
+        ],
         "summary": [
             {"scenario": scenario, "controller": run} | {name: mean(rows, name) for name in _MEANS}
             for (scenario, run), rows in results.items()

@@ -3,6 +3,7 @@
 simglucose's adults bear the same numbers but are other people, so only the kind of result can agree.
 """
 
+from statistics import median
 from typing import NamedTuple
 
 
@@ -55,3 +56,9 @@ WITH_LIMIT = {
     9: Result(208.87, 56.09, 10.74, 38.51, 67.51),
     10: Result(170.25, 35.93, 43.38, 56.11, 28.39),
 }
+
+
+def _holder_constants_for(patient: str) -> tuple[float, ...]:
+    """Those of the published adult with this number. Anyone else gets the median of each constant."""
+    theirs = {f"adult#{adult:03}": row.holder_constants for adult, row in SETTINGS.items()}
+    return theirs.get(patient) or tuple(map(median, zip(*theirs.values(), strict=True)))

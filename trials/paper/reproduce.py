@@ -17,6 +17,7 @@ from trials.arms import Arm
 from trials.draws.person import draw_body
 from trials.draws.streams import Streams
 from trials.paper.identify import Recipe, identified_model, recordings
+from trials.paper.published import _holder_constants_for
 from trials.plants.fast import STATE, pack, step
 from trials.results import STEP_MIN, Trace
 from trials.runner import Progress, run_trial
@@ -40,6 +41,7 @@ class Run(NamedTuple):
     gated: bool = False
     settings: Mapping[str, Any] = {}
     by_part_of_day: bool = False
+    published_constants: bool = False  # the paper's Hölder constants, in place of fitted ones
 
 
 _LIMIT, _NO_LIMIT = {"insulin_limit": True}, {"insulin_limit": False}
@@ -50,6 +52,8 @@ RUNS = (
     Run(STEADY, "no-limit-gated", gated=True, settings=_NO_LIMIT),
     Run(STEADY, "limit", settings=_LIMIT),
     Run(STEADY, "limit-gated", gated=True, settings=_LIMIT),
+    Run(STEADY, "published-L-no-limit", settings=_NO_LIMIT, published_constants=True),
+    Run(STEADY, "published-L-limit", settings=_LIMIT, published_constants=True),
     Run(STEADY, "exponential", settings=_LIMIT | {"insulin_curve": "exponential"}),
     Run(STEADY, "polynomial", settings=_LIMIT | {"insulin_curve": "polynomial"}),
     Run(STEADY, "adaptive", "adaptive", gated=True),
@@ -78,6 +82,7 @@ class Reproduction:
     recipe: Recipe
     people: dict[str, Person] = field(default_factory=dict)  # empty if no run needed a model
     traces: dict[tuple[str, str], Sequence[Trace]] = field(default_factory=dict)  # by scenario and run
+    with_published_constants: dict[str, PaperModel] = field(default_factory=dict)
 
 
 def select_runs(names: Sequence[str], future_work: bool) -> list[Run]:
@@ -111,9 +116,9 @@ def reproduce(
     for run in runs:
         models = {}
         for name in patients if run.controller == "paper" else ():
-            model = identified_model(
-                name, bodies[name], seed, _by_part(recipe) if run.by_part_of_day else recipe
-            )
+            model = identified_model(name, bodies[name], seed, _recipe_for(run, name, recipe))
+            if run.published_constants:
+                found.with_published_constants[name] = model
             models[name] = replace(model, settings=replace(model.settings, **run.settings))
             advance(run.by_part_of_day)
         online = any(model.settings.online for model in models.values())
@@ -143,6 +148,14 @@ def _scenario(name: str, recipe: Recipe) -> Scenario:
             "sensitivity": {"amplitude_percent": SWING_PERCENT if name == VARYING else 0},
         }
     )
+
+
+def _recipe_for(run: Run, patient: str, recipe: Recipe) -> Recipe:
+    if run.published_constants:
+        constants = _holder_constants_for(patient)
+        fit = replace(recipe.fit, holder_lower_bounds=constants, holder_upper_bounds=constants)
+        recipe = replace(recipe, fit=fit)
+    return _by_part(recipe) if run.by_part_of_day else recipe
 
 
 def _by_part(recipe: Recipe) -> Recipe:

@@ -22,7 +22,8 @@ class Table(NamedTuple):
 
 
 def tables(document: Row) -> list[Table]:
-    every = (*_identification(document), *_people(document), *_summaries(document), _claims(document))
+    predictors = (*_identification(document), _with_published_constants(document))
+    every = (*predictors, *_people(document), *_summaries(document), _claims(document))
     return [table for table in every if table.rows]
 
 
@@ -48,8 +49,7 @@ def _identification(document: Row) -> Iterator[Table]:
         [
             person["patient"],
             *(f"{person[name]:.1f}" for name in ("rmse_mg_dl", "persistence_rmse_mg_dl")),
-            " ".join(key for key, passed in zip("abcd", person["probes"].values(), strict=True) if passed)
-            or "none",
+            _passed(person),
             f"{person['basal_slope']:z.3f}",
             "yes" if person["has_regulator"] else "none",
             ", ".join(map(str, person["cross_validated_orders"])),
@@ -63,10 +63,33 @@ def _identification(document: Row) -> Iterator[Table]:
     yield Table("Insulin on board: each curve minus the simulated body", ["curve", "% of a bolus"], rows)
 
 
+def _with_published_constants(document: Row) -> Table:
+    gri = {(row["patient"], row["controller"]): f"{row['gri']:.1f}" for row in document["results"]}
+    rows = [
+        [
+            *(row["patient"], _constants(row), f"{100 * row['unexplained_points'] / row['points']:.0f}"),
+            *(f"{row['rmse_mg_dl']:.1f}", _passed(row), f"{row['basal_slope']:z.3f}"),
+            *(gri.get((row["patient"], f"published-L-{run}"), "") for run in _PUBLISHED_RUNS),
+        ]
+        for row in document.get("with_published_constants", ())
+    ]
+    header = ["person", "L_a; L_b; L_c", "% unexplained", "RMSE", "probes passed", "basal slope"]
+    return Table("Our data with the published constants", [*header, "GRI, no limit", "GRI, limit"], rows)
+
+
+def _passed(row: Row) -> str:
+    letters = [key for key, passed in zip("abcd", row["probes"].values(), strict=True) if passed]
+    return " ".join(letters) or "none"
+
+
+def _constants(row: Row) -> str:
+    return "; ".join(f"{constant:.2f}" for constant in row["holder_constants"])
+
+
 def _settings(name: str, row: Row) -> list[str]:
     return [
         *(name, f"{row['reference_pmol_min']:.1f}", str(row["points"]), f"{row['lacki_constant']:.2f}"),
-        "; ".join(f"{constant:.2f}" for constant in row["holder_constants"]),
+        _constants(row),
         *(f"{row['error_radius_mg_dl']:.1f}", str(row["control_steps"])),
         *(f"{row['difference_step']:g}", f"{row['glucose_weight']:g}"),
     ]
