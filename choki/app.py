@@ -1,21 +1,19 @@
 """The `choki` command. Each subcommand is a module of `choki.commands`, loaded when it is asked for."""
 
 import io
-import os
 import pkgutil
 import sys
 import warnings
-from contextlib import suppress
 from importlib import import_module
-from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import typer
-from platformdirs import user_cache_path
 from typer.core import TyperGroup, TyperOption
 
+import choki
 from choki import commands
 from controller_core.errors import InvalidInput
+from service._compilation_cache import use_compilation_cache
 
 USER_MISTAKE = 2
 
@@ -55,8 +53,14 @@ app = typer.Typer(cls=_Commands, add_completion=False, pretty_exceptions_enable=
 
 
 @app.callback(invoke_without_command=True)
-def _overview(context: typer.Context) -> None:
+def _overview(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the release.")] = False,
+) -> None:
     """An open artificial-pancreas controller. Every --option can also come from a CHOKI_OPTION variable."""
+    if version:
+        typer.echo(f"choki-loop {choki.__version__}")
+        raise typer.Exit
     if context.invoked_subcommand is None:
         typer.echo(context.get_help())
 
@@ -80,15 +84,6 @@ def _refuse(message: str) -> int:
     return USER_MISTAKE
 
 
-def _keep_compiled_code() -> None:
-    """Through variables, so that JAX need not be loaded yet and worker processes do the same."""
-    folder = Path(os.environ.get("CHOKI_CACHE_DIR") or user_cache_path("choki-loop")) / "jax"
-    with suppress(OSError):  # each run then compiles for itself
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
-        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
-
-
 def main() -> None:
     if isinstance(
         sys.stdout, io.TextIOWrapper
@@ -96,5 +91,5 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     # Python 3.12 and later remark on the source of gym, which simglucose pins, when they first compile it.
     warnings.filterwarnings("ignore", category=SyntaxWarning)
-    _keep_compiled_code()
+    use_compilation_cache()
     sys.exit(run())

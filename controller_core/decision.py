@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-from controller_core.records import Floats, History
+from controller_core.records import Floats, History, _shown
 from controller_core.therapy import Therapy
 
 STEP_S = 300.0
@@ -74,6 +74,9 @@ class Forecast:
     high_mg_dl: Floats
     basal_u_per_h: Floats
 
+    def __repr__(self) -> str:
+        return f"<Forecast: {len(self.mean_mg_dl)} five-minute steps from {_shown(self.start_s)}>"
+
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
@@ -104,6 +107,12 @@ class Decision:
     insulin_on_board_u: float
     carbs_on_board_g: float
 
+    def __repr__(self) -> str:
+        command = self.command
+        rate = f"{command.rate_u_per_h:g} U/h for {command.duration_min:.0f} min, {command.mode}"
+        why = "".join(f". {reason.message}" for reason in command.reasons[:1])
+        return f"<Decision at {_shown(self.time_s)}: {rate}{why}>"
+
 
 @dataclass(frozen=True, eq=False)
 class Learned:
@@ -112,3 +121,6 @@ class Learned:
     model: Model | None
     accepted: bool
     reason: Reason
+
+    def __repr__(self) -> str:
+        return f"<Learned: {'a new model' if self.accepted else 'no new model'}. {self.reason.message}>"

@@ -6,6 +6,7 @@ records arrived cannot matter. `from_rows` sorts; whoever builds the columns dir
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
+from datetime import UTC, datetime
 from typing import Literal, Self
 
 import numpy as np
@@ -17,6 +18,14 @@ from controller_core.therapy import Therapy
 Floats = NDArray[np.float64]
 OverrideKind = Literal["exercise", "target", "suspend", "insulin"]
 PumpState = Literal["running", "stopped", "blocked", "empty"]
+
+
+def _shown(time_s: float) -> str:
+    """A time for a repr, which must not fail whatever the number."""
+    try:
+        return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%d %H:%M} UTC"
+    except (ValueError, OverflowError, OSError):
+        return f"{time_s} s"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +40,10 @@ class Columns:
     def rows(self) -> list[tuple[float, ...]]:
         return list(zip(*(column.tolist() for column in vars(self).values()), strict=True))
 
+    def __repr__(self) -> str:
+        span = f", {_shown(self.time_s[0])} to {_shown(self.time_s[-1])}" if len(self) else ""
+        return f"<{type(self).__name__}: {len(self):,} rows of {', '.join(vars(self))}{span}>"
+
     def __len__(self) -> int:
         return len(self.time_s)
 
@@ -42,14 +55,14 @@ class Columns:
         return self[self.time_s.searchsorted(start_s) : self.time_s.searchsorted(end_s, "right")]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Readings(Columns):
     """Sensor values as they came, in mg/dL. `controller_core.readings.usable` drops codes and repeats."""
 
     glucose_mg_dl: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Origins(Columns):
     """The readings whose sender named their sensor or doubted them.
 
@@ -61,17 +74,17 @@ class Origins(Columns):
     noisy: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Meals(Columns):
     carbs_g: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Boluses(Columns):
     units: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class TempBasals(Columns):
     """Rates that replace the schedule for a while: deliveries that ran, or commands that were issued."""
 
@@ -139,6 +152,13 @@ class History:
     origins: Origins = _NO_ORIGINS
     pump_reports: tuple[PumpReport, ...] = ()
     low_treatments: Meals = _NO_MEALS  # food that must draw no insulin; it is not among the meals
+
+    def __repr__(self) -> str:
+        held = {name: rows for name, rows in vars(self).items() if isinstance(rows, Columns | tuple) and rows}
+        counts = ", ".join(f"{len(rows):,} {name}" for name, rows in held.items()) or "no records"
+        ends_s = [rows.time_s[end] for rows in held.values() if isinstance(rows, Columns) for end in (0, -1)]
+        span = f", {_shown(min(ends_s))} to {_shown(max(ends_s))}" if ends_s else ""
+        return f"<History: {counts}{span}>"
 
     def override_at(self, time_s: float) -> Override | None:
         """The override in force. A suspension comes first, then a target or exercise, then one of insulin.

@@ -71,6 +71,10 @@ class Schedule:
             for start, value in zip(self.starts_s, self.values, strict=True)
         ]
 
+    def __repr__(self) -> str:
+        rates = ", ".join(f"{entry['value']:g} from {entry['start']}" for entry in self.entries())
+        return f"<Schedule: {rates}>"
+
     def at(self, second_of_day: float) -> float:
         return self.values[bisect_right(self.starts_s, second_of_day) - 1]
 

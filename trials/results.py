@@ -39,6 +39,10 @@ class Trace:
     reason_codes: tuple[str, ...]
     model: Model | None = None  # the model in use, if the trial was asked to keep it
 
+    def __repr__(self) -> str:
+        who = f"{self.patient} under {self.controller} in {self.scenario}"
+        return f"<Trace: {who}, {len(self.glucose_mg_dl):,} five-minute steps>"
+
     @property
     def time_s(self) -> Floats:
         return self.start_s + STEP_S * np.arange(len(self.glucose_mg_dl))
@@ -69,6 +73,13 @@ class TrialResult:
     seed: int
     plant: str
     descriptions: dict[str, str] = field(default_factory=dict)  # a sentence for each scenario
+
+    def __repr__(self) -> str:
+        people = len({trace.patient for trace in self.traces})
+        return (
+            f"<TrialResult: scenarios={self.scenarios}, controllers={self.controllers}, people={people}, "
+            f"days={self.days}, learn_days={self.learn_days}, seed={self.seed}, plant={self.plant!r}>"
+        )
 
     @property
     def scenarios(self) -> tuple[str, ...]:

@@ -57,6 +57,9 @@ class PaperModel:
     settings: Settings = Settings()  # noqa: RUF009 (frozen)
     added: tuple[Episode, ...] = ()
 
+    def __repr__(self) -> str:
+        return f"<PaperModel: {self.orders}, parts={len(self.parts)}, episodes={len(self.episodes)}>"
+
     def points(self, part: int) -> Points:
         every = points_of(self.episodes + self.added, self.orders)
         return every.take(part_of(every.minute_of_day, [each.start_min for each in self.parts]) == part)
