@@ -125,6 +125,12 @@ def percentiles(values: Floats, weights: Floats, percents: Sequence[float]) -> F
     return np.interp(wanted, middles, values[order])
 
 
+def _symmetric(glucose: Floats) -> Floats:
+    """Kovatchev's scale, on which a low is negative and the risk is ten times the square."""
+    # A simulated overdose can reach zero, where the risk function is not defined.
+    return 1.509 * (np.log(np.maximum(glucose, 1.0)) ** 1.084 - 5.381)
+
+
 def _as_displayed(glucose: Floats) -> Floats:
     """Whole mg/dL, so that the limits in mmol/L (3.0, 3.9, 7.8, 10.0, 13.9) fall on their own side."""
     return np.where(abs(glucose - 7.8 * limits.MG_DL_PER_MMOL_L) < 0.02, TIGHT_MG_DL, glucose.round())
@@ -145,8 +151,7 @@ def _measure(
     above_180, above_250 = 100 * average(banded > HIGH_MG_DL), 100 * average(banded > VERY_HIGH_MG_DL)
     gri_low, gri_high = below_54 + 0.8 * (below_70 - below_54), above_250 + 0.5 * (above_180 - above_250)
     gri = min(100.0, 3.0 * gri_low + 1.6 * gri_high)
-    # A simulated overdose can reach zero, where the risk function is not defined.
-    symmetric = 1.509 * (np.log(np.maximum(glucose, 1.0)) ** 1.084 - 5.381)
+    symmetric = _symmetric(glucose)
     lowest, highest = percentiles(glucose, duration_s, (2.5, 97.5)).tolist()
     return Outcomes(
         readings=count,
