@@ -32,12 +32,6 @@ def page(request: Request) -> Response:
 
 @router.get("/static/{name}")
 def static_file(name: str, request: Request) -> Response:
-    if name in ("uplot.js", "uplot.css"):  # no longer used, and empty until index.html stops asking
-        return Response(
-            status_code=304 if "If-None-Match" in request.headers else 200,
-            headers={"ETag": '"0"'},
-            media_type=_MEDIA_TYPES[Path(name).suffix],
-        )
     if name not in _paths():
         raise NotFound("path", "the dashboard has no such file")
     path = _paths()[name]
