@@ -9,18 +9,18 @@ import time
 from pathlib import Path
 
 from benchmarks.gate_trials import print_header, print_row
-from service.store.record import Record
+from service.store.record import RecordRow
 from tests.support.service import START_S, THERAPY, at, in_process, reading, send
 
 CROWDS = {
-    "readings": lambda n, time_s: Record("reading", time_s, 100 + 90 * (n % 2)),
-    "readings, each from another sensor": lambda n, time_s: Record(
+    "readings": lambda n, time_s: RecordRow("reading", time_s, 100 + 90 * (n % 2)),
+    "readings, each from another sensor": lambda n, time_s: RecordRow(
         "reading", time_s, 150, None, f"clean:{n}"
     ),
-    "boluses": lambda n, time_s: Record("bolus", time_s, 0.0001),
-    "extended meals": lambda n, time_s: Record("meal", time_s, 0.001, 360),
-    "deliveries": lambda n, time_s: Record("delivery", time_s, n % 3, 30),
-    "overrides": lambda n, time_s: Record("override", time_s, None, 60, f"insulin {50 + n % 100}"),
+    "boluses": lambda n, time_s: RecordRow("bolus", time_s, 0.0001),
+    "extended meals": lambda n, time_s: RecordRow("meal", time_s, 0.001, 360),
+    "deliveries": lambda n, time_s: RecordRow("delivery", time_s, n % 3, 30),
+    "overrides": lambda n, time_s: RecordRow("override", time_s, None, 60, f"insulin {50 + n % 100}"),
 }
 SIZES = (10_000, 100_000)
 
@@ -28,7 +28,7 @@ SIZES = (10_000, 100_000)
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, in_process(Path(folder), deadline_s=60) as api:
 
-        def median_s(patient: str, crowd: list[Record]) -> float:
+        def median_s(patient: str, crowd: list[RecordRow]) -> float:
             api.params = {"patient": patient}
             api.put("/therapy", json=THERAPY | {"controller": "adaptive"}, headers=at(-1440))
             api.app.state.service.store.import_records(patient, crowd)

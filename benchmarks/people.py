@@ -11,7 +11,7 @@ from pathlib import Path
 from controller_core.records import History
 from device_adapters.exports import read_exports
 from trials.backtest.period import known_at
-from trials.relive import Record, last_days
+from trials.relive import RecordedDays, last_days
 
 SAMPLES = Path(os.environ.get("CHOKI_SAMPLES", Path(__file__).resolve().parents[2] / "shared" / "samples"))
 _AZT1D = (1, 4, 5, 7, 8, 9, 12, 14, 16, 19, 21, 24)
@@ -40,7 +40,7 @@ def history_of(person: str, samples: Path = SAMPLES) -> History:
 
 
 @cache
-def week_of(person: str, weeks_back: int = 0, samples: Path = SAMPLES) -> Record:
+def week_of(person: str, weeks_back: int = 0, samples: Path = SAMPLES) -> RecordedDays:
     """The last recorded week, or an earlier one."""
     history = history_of(person, samples)
     if weeks_back:

@@ -21,7 +21,7 @@ from device_adapters.exports.merge import SAME_WITHIN, matches
 from service.nightscout.derive import SOURCE as NIGHTSCOUT_SOURCE
 from service.store import _imports, decisions
 from service.store._overrides import override_detail
-from service.store.record import TREATS_LOW, Kind, Record
+from service.store.record import TREATS_LOW, Kind, RecordRow
 from service.store.store import Store
 from service.store.tables import records
 from service.store.write import Write
@@ -188,7 +188,7 @@ def _add_rare(write: Write, plural: str, export: Export, imported: Imported, now
     (kind, detail, counted), columns = _RARE[plural], getattr(export.history, plural)
     rows = columns.between(EARLIEST_S, LATEST_S - 1 if export.verbatim else now_s).rows()
     imported.skipped[f"{counted} in the future; is --timezone right?"] += len(columns) - len(rows)
-    given = [Record(kind, time_s, amount, None, detail).identified() for time_s, amount in rows]
+    given = [RecordRow(kind, time_s, amount, None, detail).identified() for time_s, amount in rows]
     new = write.add([record._replace(id=f"i{record.id}") for record in given], SOURCE).new
     imported.added[counted] += len(new)
     imported.already_stored[counted] += len(given) - len(new)
@@ -217,17 +217,17 @@ def _delete(write: Write, plural: str, export: Export, imported: Imported) -> fl
     return newest_s
 
 
-def _records(history: History, plural: str, wanted: NDArray[np.bool_], export: Export) -> Iterator[Record]:
+def _records(history: History, plural: str, wanted: NDArray[np.bool_], export: Export) -> Iterator[RecordRow]:
     if plural == "overrides":
         for one in compress(history.overrides, wanted):
             detail = override_detail(one.kind, one.insulin_percent)
-            yield Record("override", one.start_s, one.target_mg_dl, (one.end_s - one.start_s) / 60, detail)
+            yield RecordRow("override", one.start_s, one.target_mg_dl, (one.end_s - one.start_s) / 60, detail)
         return
     columns = getattr(history, plural)[wanted]
     ids: dict[tuple[float, ...], Iterator[str]] = {}
     for first in range(0, len(columns), _CHUNK):
         for row in columns[first : first + _CHUNK].rows():
-            record = Record(KINDS[plural], *row)
+            record = RecordRow(KINDS[plural], *row)
             if given := export.ids.get((plural, row)):
                 record = record._replace(id=next(ids.setdefault(row, iter(given)), ""))
             if not record.id:

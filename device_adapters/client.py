@@ -16,7 +16,7 @@ from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 
 from controller_core import limits
 from controller_core.errors import InvalidInput
-from device_adapters.ports import BasalCommand, Bolus, Delivery, Meal, PumpStatus, Reading, Record
+from device_adapters.ports import BasalCommand, Bolus, Delivery, DeviceRecord, Meal, PumpStatus, Reading
 
 # A decision has two seconds. Learning may wait its turn behind other patients.
 TIMEOUT = httpx.Timeout(10.0, connect=3.0)
@@ -82,7 +82,7 @@ class ServiceClient:
         """The time on the service's clock, which is the one that commands expire on."""
         return time.time() + self._skew_s if self.simulated_s is None else self.simulated_s
 
-    def send(self, records: Sequence[Record]) -> None:
+    def send(self, records: Sequence[DeviceRecord]) -> None:
         """Stores records of one kind: all of them, or none."""
         if records:
             self.request("POST", _ROUTES[type(records[0])], [_body(record) for record in records])
@@ -182,7 +182,7 @@ def _checked(url: str) -> httpx.URL:
     return parsed
 
 
-def _body(record: Record) -> dict[str, Any]:
+def _body(record: DeviceRecord) -> dict[str, Any]:
     fields = {name: value for name, value in vars(record).items() if value is not None}
     if isinstance(record, Reading):
         fields["glucose"] = fields.pop("glucose_mg_dl")

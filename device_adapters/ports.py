@@ -46,7 +46,8 @@ class Delivery:
     command_id: str | None = None
 
 
-Record = Reading | Meal | Bolus | Delivery
+DeviceRecord = Reading | Meal | Bolus | Delivery
+Record = DeviceRecord  # its name in 0.1.0
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from device_adapters.ports import (
     BasalCommand,
     Bolus,
     Delivery,
+    DeviceRecord,
     Meal,
     Pump,
     PumpStatus,
     Reading,
-    Record,
     ReportingPump,
     _release,
     _ReleasingPump,
@@ -37,11 +37,11 @@ class Outbox:
 
     def __init__(self, client: ServiceClient) -> None:
         self._client = client
-        self._waiting: dict[type, list[Record]] = {kind: [] for kind in _ORDER}
+        self._waiting: dict[type, list[DeviceRecord]] = {kind: [] for kind in _ORDER}
         self._refused: dict[Bolus | Delivery, float] = {}  # until when each acts
         self._dated_s = -math.inf
 
-    def add(self, records: Iterable[Record]) -> None:
+    def add(self, records: Iterable[DeviceRecord]) -> None:
         for record in records:
             self._waiting[type(record)].append(record)
 
@@ -59,7 +59,7 @@ class Outbox:
         waiting = self._waiting[Delivery] or self._waiting[Bolus]
         return bool(waiting) or any(now_s < until_s for until_s in self._refused.values())
 
-    def _send(self, records: list[Record]) -> None:
+    def _send(self, records: list[DeviceRecord]) -> None:
         """One bad record must not hold back the rest, so a refused batch is halved until it is found."""
         try:
             self._client.send(records)
@@ -76,7 +76,7 @@ class Outbox:
             if isinstance(record, Bolus | Delivery):
                 self._refused.pop(record, None)
 
-    def _settled(self, record: Record, error: ServiceError) -> bool:
+    def _settled(self, record: DeviceRecord, error: ServiceError) -> bool:
         """Deals with a refusal. False if the record is kept, to be sent again."""
         now_s = self._client.now_s()
         if not isinstance(record, Bolus | Delivery):

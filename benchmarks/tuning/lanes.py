@@ -11,7 +11,7 @@ from scipy.linalg import expm
 from controller_core.numerics import Array, jax, jnp
 from controller_core.predictor.timeline import DAY_STEPS, Scale
 from trials.plants import fast, hovorka, kanderian, plant_of
-from trials.relive import Curve, Record
+from trials.relive import Curve, RecordedDays
 from trials.relive._effect import FULL_EFFECT_MG_DL
 from trials.relive._record import UNSCORED_STEPS
 from trials.world import World
@@ -62,7 +62,7 @@ def simulated(world: World) -> Lane:
     return Lane(state[:, 0], parameters[:, 0], _settings(world), Days(*np.array(days, float)))
 
 
-def relived(record: Record, first: int, steps: int, strength: float, curve: Curve) -> Lane:
+def relived(record: RecordedDays, first: int, steps: int, strength: float, curve: Curve) -> Lane:
     """`steps` steps of a record from `first` on."""
     index = np.arange(first, first + steps)
     recorded_mg_dl = np.interp(index, record.reading_steps, record.readings.glucose_mg_dl)
@@ -86,7 +86,7 @@ def relived(record: Record, first: int, steps: int, strength: float, curve: Curv
     )
 
 
-def _settings(source: World | Record) -> np.ndarray:
+def _settings(source: World | RecordedDays) -> np.ndarray:
     return np.array([*Scale.of(source.therapy), source.therapy.max_basal_u_per_h])
 
 

@@ -20,12 +20,12 @@ def command(
     """Write a patient's stored records as a CSV that `choki import` reads back."""
     from device_adapters.exports.account import counted
     from device_adapters.exports.formats.plain import write_csv
-    from device_adapters.exports.found import Record, counts
+    from device_adapters.exports.found import RecordKey, counts
     from service.store.store import Store, patient_row
     from service.times import EARLIEST_S, LATEST_S
     from trials.report.folder import replacing
 
-    ids: dict[Record, list[str]] = {}
+    ids: dict[RecordKey, list[str]] = {}
     with Store(database, create=False) as store, store.read(patient) as reader:
         if out is not None and out.exists() and (not out.is_file() or _is_database(out)):
             raise InvalidInput("--out", f"{out} is a folder, a device or a database; name a file to write")

@@ -13,7 +13,7 @@ from choki.virtual.person import VirtualPerson
 from controller_core.decision import STEP_S
 from controller_core.local_time import DAY_S
 from device_adapters.client import ServiceClient
-from device_adapters.ports import Record
+from device_adapters.ports import DeviceRecord
 from device_adapters.relay import Outbox
 from trials.results import STEPS_PER_DAY
 from trials.world import World
@@ -39,7 +39,7 @@ def arrive(world: World, client: ServiceClient, days: int) -> VirtualPerson:
     person, outbox = VirtualPerson(replace(world, start_s=now_s - step * STEP_S)), Outbox(client)
     person.steps = min(person.steps, step + days * STEPS_PER_DAY)
     while person.step < step:
-        records: list[Record] = [*person.live_on_schedule(), *person.cgm.read()]
+        records: list[DeviceRecord] = [*person.live_on_schedule(), *person.cgm.read()]
         outbox.add(record for record in records if record.time_s > known_until_s)
     outbox.flush()
     return person

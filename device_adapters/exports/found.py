@@ -37,7 +37,8 @@ LONG_ACTING = "a long-acting injection is not a bolus"
 NO_AMOUNT = "the amount is blank or zero"
 UNKNOWN_BASAL = "blank basal is unknown, not zero"
 # A record's kind and its row, which is how records are named where they have no id.
-Record = tuple[str, tuple[float, ...] | Override]
+RecordKey = tuple[str, tuple[float, ...] | Override]
+Record = RecordKey  # its name in 0.1.0
 
 
 def sorted_columns(kind: type[C], table: np.ndarray) -> C:
@@ -64,8 +65,8 @@ class Found:
         self.timezone: str | None = None
         self.therapies: list[tuple[float, Therapy]] = []
         self.overrides: list[Override] = []
-        self.ids: dict[Record, list[str]] = {}
-        self.deleted: list[Record] = []
+        self.ids: dict[RecordKey, list[str]] = {}
+        self.deleted: list[RecordKey] = []
         # What the file says of its own days: (a time in the day, "basal", "bolus" or "insulin", units).
         self.daily_totals: list[tuple[float, str, float]] = []
         self.refuse_readings: str | None = None

@@ -21,7 +21,7 @@ from device_adapters.exports.estimate import estimate_therapy
 from device_adapters.exports.formats import FlatDocuments, nightscout, tidepool
 from device_adapters.exports.formats._any_table import advice
 from device_adapters.exports.formats.flattened import Document
-from device_adapters.exports.found import KINDS, Found, Record, Room, counts
+from device_adapters.exports.found import KINDS, Found, RecordKey, Room, counts
 from device_adapters.exports.sources import Source, Sources, reading
 from device_adapters.exports.stamps import AmbiguousDates, DateOrder
 from device_adapters.exports.tables import Table, Times, _likeliest_header, find_table, read_table, read_times
@@ -46,7 +46,7 @@ class Export:
     account: Account
     therapies: tuple[tuple[float, Therapy], ...]
     deleted: History
-    ids: dict[Record, list[str]]
+    ids: dict[RecordKey, list[str]]
     verbatim: bool
 
     def person(self) -> tuple[History, Therapy]:
@@ -269,7 +269,7 @@ def _check_used(choices: Choices) -> None:
         raise InvalidInput("--person", f"{choices.person[:80]!r} is not in the files; {there}")
 
 
-def _history_of(records: list[Record]) -> History:
+def _history_of(records: list[RecordKey]) -> History:
     rows = {kind: {row for of, row in records if of == kind and isinstance(row, tuple)} for kind in KINDS}
     overrides = sorted({row for _, row in records if isinstance(row, Override)}, key=lambda row: row.start_s)
     parts: dict = {kind: columns.from_rows(rows[kind]) for kind, columns in KINDS.items()}

@@ -19,8 +19,8 @@ from device_adapters.nightscout.translation import (
     LessFood,
     LowTreated,
     Meal,
+    NightscoutRecord,
     PercentBasal,
-    Record,
     Suspension,
 )
 
@@ -49,7 +49,7 @@ class Combined(NamedTuple):
     overrides: list[Override]
 
 
-def combine(records: Iterable[Record], therapy_at: Callable[[float], Therapy | None]) -> Combined:
+def combine(records: Iterable[NightscoutRecord], therapy_at: Callable[[float], Therapy | None]) -> Combined:
     """`therapy_at` gives the schedule for rates in percent; where it gives None they are left out.
 
     Meals and boluses that take time come in five-minute pieces.
@@ -63,7 +63,7 @@ def combine(records: Iterable[Record], therapy_at: Callable[[float], Therapy | N
 
 
 def _whole(
-    records: Iterable[Record], therapy_at: Callable[[float], Therapy | None]
+    records: Iterable[NightscoutRecord], therapy_at: Callable[[float], Therapy | None]
 ) -> tuple[list[Food], list[ExtendedBolus], list[Delivery], list[Override]]:
     """The same with each meal and bolus whole. An ordinary one has a duration of zero."""
     records = list(records)
@@ -82,7 +82,7 @@ def _whole(
     )
 
 
-def _food(records: list[Record]) -> list[Food]:
+def _food(records: list[NightscoutRecord]) -> list[Food]:
     meals = [Food(*one, 0.0, False) for one in records if isinstance(one, Meal)]
     food = _once(meals + [one for one in records if isinstance(one, Food)], SAME_MEAL_WITHIN_S)
     times_s = [one.time_s for one in food]

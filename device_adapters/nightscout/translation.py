@@ -68,7 +68,7 @@ class Suspension(NamedTuple):
     time_s: float
 
 
-Record = (
+NightscoutRecord = (
     Reading
     | Meal
     | Bolus
@@ -81,6 +81,7 @@ Record = (
     | LessFood
     | LowTreated
 )
+Record = NightscoutRecord  # its name in 0.1.0
 
 
 class Translation(NamedTuple):
@@ -91,7 +92,7 @@ class Translation(NamedTuple):
     """
 
     time_s: float | None
-    records: tuple[Record, ...] = ()
+    records: tuple[NightscoutRecord, ...] = ()
     problem: str | None = None
     unused: str | None = None
     notice: str | None = None

@@ -24,8 +24,8 @@ from device_adapters.nightscout.translation import (
     Delivery,
     Food,
     Meal,
+    NightscoutRecord,
     PercentBasal,
-    Record,
     Suspension,
     Translation,
 )
@@ -52,7 +52,7 @@ def translate_treatment(treatment: Any, now_s: float | None = None) -> Translati
     if is_deleted(treatment):
         return Translation(time_s, unused="deleted")
 
-    records: list[Record] = []
+    records: list[NightscoutRecord] = []
     problems: list[str] = []
     notices: list[str] = []
     for part in (insulin_of, food_of, _basal_of, overrides_of):
@@ -84,7 +84,7 @@ def _duration_min(treatment: Document) -> float | None:
     return minutes and checked("duration", minutes, 0, limits.MAX_DELIVERY_MIN)
 
 
-def _basal_of(treatment: Document, time_s: float, notices: list[str]) -> Iterator[Record]:
+def _basal_of(treatment: Document, time_s: float, notices: list[str]) -> Iterator[NightscoutRecord]:
     if isinstance(basal := _basal(treatment, time_s), Suspension):
         notices.append(
             "duration: is missing, so the stop counts until its resume, or for two hours without one"

@@ -24,7 +24,7 @@ from service.settings import Settings
 from service.store import decisions
 from service.store._erase import erase
 from service.store.models import InUse
-from service.store.record import Record
+from service.store.record import RecordRow
 from service.store.store import Store, patient_row
 from service.store.write import Write
 
@@ -185,7 +185,7 @@ def _objected_to(state: State, now_s: float) -> bool:
     return again.rate_u_per_h < command.rate_u_per_h and (ends_raise or not creeps)
 
 
-def _has_newest(new: Sequence[Record], state: State, now_s: float) -> bool:
+def _has_newest(new: Sequence[RecordRow], state: State, now_s: float) -> bool:
     newest_s = max((record.time_s for record in new if record.kind == "reading"), default=0.0)
     if newest_s < now_s - STALE_S:
         return False

@@ -12,7 +12,7 @@ from controller_core.decision import DECISION_WINDOW_S
 from controller_core.records import Columns, History, Override, PumpReport
 from service.store._origins import origin_rows
 from service.store.history import LONGEST_RUN_S
-from service.store.record import Record
+from service.store.record import RecordRow
 
 C = TypeVar("C", bound=Columns)
 _FIELDS = {
@@ -63,14 +63,14 @@ def _begun(override: Override, now_s: float) -> Override:
     return replace(override, start_s=now_s) if ahead else override
 
 
-def is_plain(record: Record) -> bool:
+def is_plain(record: RecordRow) -> bool:
     """Whether `with_records` can add it. For any other, the history is read again."""
     return record.kind in ("reading", "meter", "delivery") or (
         record.kind != "override" and record.duration_min is None and record.detail is None
     )
 
 
-def with_records(history: History, records: Sequence[Record]) -> History:
+def with_records(history: History, records: Sequence[RecordRow]) -> History:
     """With more readings, finger sticks, meals, boluses and deliveries."""
     rows: dict[str, list[Any]] = {}
     for record in records:

@@ -16,7 +16,7 @@ from service._release import FIRST_RELEASE
 from service.cycle.in_force import InForce
 from service.store._origins import origin_of
 from service.store.decisions import Stored, reason_json
-from service.store.record import AMOUNTS, TREATS_LOW, Record
+from service.store.record import AMOUNTS, TREATS_LOW, RecordRow
 from service.times import format_time
 
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
@@ -147,7 +147,7 @@ def decision_json(stored: Stored, superseded: bool) -> dict[str, Any]:
     }
 
 
-def record_json(record: Record) -> dict[str, Any]:
+def record_json(record: RecordRow) -> dict[str, Any]:
     document: dict[str, Any] = {
         "id": record.id,
         "time": format_time(record.time_s),

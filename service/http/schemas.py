@@ -1,4 +1,4 @@
-"""The shapes of request bodies. Ranges are checked by `Record` and `Therapy`, for every way in alike."""
+"""The shapes of request bodies. Ranges are checked by `RecordRow` and `Therapy`, for every way in alike."""
 
 from typing import Annotated, Any, Literal
 
@@ -10,7 +10,7 @@ from controller_core.records import OverrideKind, PumpReport, PumpState
 from controller_core.therapy import ControllerName, Insulin, Therapy
 from service.store._origins import MAX_SOURCE_LENGTH, detail_of
 from service.store._overrides import override_detail
-from service.store.record import TREATS_LOW, Record, check_id
+from service.store.record import TREATS_LOW, RecordRow, check_id
 from service.times import check_time, parse_time
 
 _MAX_RESERVOIR_U = 2000.0  # The largest hold 300 U, or 1,500 of the strongest insulin.
@@ -42,7 +42,7 @@ class RecordBody(Body):
     time: Time
     id: Id = None
 
-    def record(self) -> Record:
+    def record(self) -> RecordRow:
         raise NotImplementedError
 
     def _time_s(self) -> float:
@@ -68,18 +68,18 @@ class ReadingBody(_GlucoseBody):
     source: str | None = Field(None, max_length=MAX_SOURCE_LENGTH, description="Which sensor sent it.")
     noisy: bool | None = Field(None, description="The sensor doubts it.")
 
-    def record(self) -> Record:
+    def record(self) -> RecordRow:
         if self.source and not self.source.isprintable():
             raise InvalidInput("source", "must be printable characters")
         detail = detail_of(self.source, bool(self.noisy))
-        return Record("reading", self._time_s(), self._mg_dl(), None, detail, self._id())
+        return RecordRow("reading", self._time_s(), self._mg_dl(), None, detail, self._id())
 
 
 class MeterReadingBody(_GlucoseBody):
     model_config = _example(time=_TIME, glucose=96)
 
-    def record(self) -> Record:
-        return Record("meter", self._time_s(), self._mg_dl(), id=self._id())
+    def record(self) -> RecordRow:
+        return RecordRow("meter", self._time_s(), self._mg_dl(), id=self._id())
 
 
 class MealBody(RecordBody):
@@ -88,9 +88,9 @@ class MealBody(RecordBody):
     duration_min: _Duration = None
     treats_low: bool | None = Field(None, description="It must draw no insulin.")
 
-    def record(self) -> Record:
+    def record(self) -> RecordRow:
         detail = TREATS_LOW if self.treats_low else None
-        return Record("meal", self._time_s(), self.carbs_g, self.duration_min or None, detail, self._id())
+        return RecordRow("meal", self._time_s(), self.carbs_g, self.duration_min or None, detail, self._id())
 
 
 class BolusBody(RecordBody):
@@ -98,8 +98,8 @@ class BolusBody(RecordBody):
     units: float = _amount(0, limits.MAX_BOLUS_U)
     duration_min: _Duration = None
 
-    def record(self) -> Record:
-        return Record("bolus", self._time_s(), self.units, self.duration_min or None, id=self._id())
+    def record(self) -> RecordRow:
+        return RecordRow("bolus", self._time_s(), self.units, self.duration_min or None, id=self._id())
 
 
 class DeliveryBody(RecordBody):
@@ -108,9 +108,9 @@ class DeliveryBody(RecordBody):
     duration_min: float = _amount(0, limits.MAX_DELIVERY_MIN)
     command_id: str | int | None = None
 
-    def record(self) -> Record:
+    def record(self) -> RecordRow:
         command_id = None if self.command_id is None else check_id("command_id", str(self.command_id))
-        return Record(
+        return RecordRow(
             "delivery", self._time_s(), self.rate_u_per_h, self.duration_min, command_id, self._id()
         )
 

@@ -19,7 +19,7 @@ from service.nightscout.versions import BESIDE, Edit
 from service.store._origins import MAX_SOURCE_LENGTH, detail_of
 from service.store._overrides import UPLOADED, override_detail
 from service.store.history import LONGEST_RUN_S, Reader
-from service.store.record import TREATS_LOW, Kind, Record, check
+from service.store.record import TREATS_LOW, Kind, RecordRow, check
 from service.store.tables import records
 from service.store.twins import TOLERANCES
 from service.store.write import Write
@@ -44,8 +44,8 @@ def derive_readings(write: Write, edits: Sequence[Edit]) -> None:
 def _replace(
     write: Write,
     edits: Sequence[Edit],
-    records_of: Callable[[Stored], Iterable[Record]],
-    taken_back: Sequence[Record] = (),
+    records_of: Callable[[Stored], Iterable[RecordRow]],
+    taken_back: Sequence[RecordRow] = (),
 ) -> None:
     """For records that each follow from one document alone."""
     before, after = (
@@ -77,9 +77,9 @@ def derive_treatments(write: Write, edits: Sequence[Edit]) -> None:
                 write.withdraw(kind, sorted(gone))
             write.add([one for one in wanted.values() if one.kind == kind and one.id not in held], SOURCE)
     parts = [part for one in _taken_back(edits) for part in translate_treatment(_valid(one)).records]
-    meals = [Record("meal", part.time_s, part.carbs_g) for part in parts if isinstance(part, Meal | Food)]
+    meals = [RecordRow("meal", part.time_s, part.carbs_g) for part in parts if isinstance(part, Meal | Food)]
     boluses = [
-        Record("bolus", one.time_s, one.units) for one in parts if isinstance(one, Bolus | ExtendedBolus)
+        RecordRow("bolus", one.time_s, one.units) for one in parts if isinstance(one, Bolus | ExtendedBolus)
     ]
     _withdraw_copies(write, meals + boluses)
 
@@ -97,7 +97,7 @@ def _valid(one: Stored) -> dict[str, Any]:
     return one.document() | {"isValid": True}
 
 
-def _withdraw_copies(write: Write, taken_back: Sequence[Record]) -> None:
+def _withdraw_copies(write: Write, taken_back: Sequence[RecordRow]) -> None:
     """An imported copy would go on counting beside the edit, and so would a meal logged by our own route.
 
     A bolus or a reading from our own routes stays: it is a device's own word.
@@ -115,21 +115,21 @@ def _withdraw_copies(write: Write, taken_back: Sequence[Record]) -> None:
             write.withdraw(kind, [id_ for id_, source in alike if source == "import" or kind == "meal"])
 
 
-def _readings(entry: Stored) -> Iterator[Record]:
+def _readings(entry: Stored) -> Iterator[RecordRow]:
     document = _valid(entry)
     detail = detail_of(device_of(document)[:MAX_SOURCE_LENGTH], is_noisy(document))
     found = translate_entry(document).records
     # The origin is no part of the id, so that an edit of the noise alone finds its record.
-    for record in _named(Record("reading", *one) for one in found if isinstance(one, Reading)):
+    for record in _named(RecordRow("reading", *one) for one in found if isinstance(one, Reading)):
         yield record._replace(detail=detail)
     yield from _finger_stick("entries", entry)
 
 
-def _finger_stick(collection: str, one: Stored) -> Iterator[Record]:
+def _finger_stick(collection: str, one: Stored) -> Iterator[RecordRow]:
     with suppress(InvalidInput):  # the sender was told when it came
         glucose_mg_dl = finger_stick_mg_dl(collection, one.document())
         if glucose_mg_dl is not None and one.time_s <= one.received_s + limits.MAX_FUTURE_S:
-            yield Record("meter", one.time_s, glucose_mg_dl, id=f"ns-{collection}-{one.object_id}")
+            yield RecordRow("meter", one.time_s, glucose_mg_dl, id=f"ns-{collection}-{one.object_id}")
 
 
 def _spans(times_s: list[float]) -> list[tuple[float, float]]:
@@ -140,7 +140,7 @@ def _spans(times_s: list[float]) -> list[tuple[float, float]]:
     return spans
 
 
-def _wanted(write: Write, start_s: float, end_s: float) -> Iterator[Record]:
+def _wanted(write: Write, start_s: float, end_s: float) -> Iterator[RecordRow]:
     reader = Reader(write.connection, write.patient, write.revision)
     stored = Documents(write.connection, write.patient, "treatments").between(
         start_s - REACH_S, end_s + REACH_S
@@ -152,15 +152,17 @@ def _wanted(write: Write, start_s: float, end_s: float) -> Iterator[Record]:
     )
     food, boluses, deliveries, overrides = _whole(parts, _therapy_at(reader, start_s - REACH_S))
     yield from _named(
-        Record("meal", time_s, carbs_g, minutes or None, TREATS_LOW if treats_low else None)
+        RecordRow("meal", time_s, carbs_g, minutes or None, TREATS_LOW if treats_low else None)
         for time_s, carbs_g, minutes, treats_low in food
     )
-    yield from _named(Record("bolus", time_s, units, minutes or None) for time_s, units, minutes in boluses)
     yield from _named(
-        Record("delivery", start, rate, round(minutes, 6)) for start, rate, minutes in deliveries
+        RecordRow("bolus", time_s, units, minutes or None) for time_s, units, minutes in boluses
     )
     yield from _named(
-        Record(
+        RecordRow("delivery", start, rate, round(minutes, 6)) for start, rate, minutes in deliveries
+    )
+    yield from _named(
+        RecordRow(
             "override",
             one.start_s,
             one.target_mg_dl,
@@ -198,7 +200,7 @@ def _held(write: Write, kind: Kind, start_s: float, end_s: float) -> set[str]:
     return set(write.connection.scalars(select(columns.id).where(*ours, *live)))
 
 
-def _named(given: Iterable[Record]) -> Iterator[Record]:
+def _named(given: Iterable[RecordRow]) -> Iterator[RecordRow]:
     """The id is the content, so a record that the person deleted is not brought back by a resend."""
     for record in given:
         with suppress(InvalidInput):  # only a meal moved to before the year 2000

@@ -20,7 +20,7 @@ from service.http.openapi import documented
 from service.http.schemas import OverrideBody, TherapyBody
 from service.store._overrides import RESUME
 from service.store.history import Reader
-from service.store.record import Record
+from service.store.record import RecordRow
 from service.store.store import unknown_patient
 from service.times import format_time
 
@@ -120,7 +120,7 @@ def _add_override(
         raise unknown_patient(write.patient)
     # Its id is the revision: starting the same override again after ending it is not a resend.
     id_ = f"revision-{write.revision}" + (f"-{time_s}" if time_s != change.now_s else "")
-    write.add([Record("override", time_s, target_mg_dl, minutes, kind, id_)])
+    write.add([RecordRow("override", time_s, target_mg_dl, minutes, kind, id_)])
 
 
 @router.get("/override", openapi_extra=documented(answers.ActiveOverride | None))

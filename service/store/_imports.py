@@ -11,7 +11,7 @@ from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, 
 from controller_core.decision import LEARNING_WINDOW_S
 from service.errors import NotFound
 from service.store import decisions
-from service.store.record import Record
+from service.store.record import RecordRow
 from service.store.tables import imports, model_uses, records, therapies
 from service.store.write import Write
 
@@ -142,11 +142,11 @@ def _restore(write: Write, revision: int, undone: list[int]) -> Counter[str]:
 
 def _store_again(write: Write, *which: ColumnElement[bool]) -> Counter[str]:
     """Counts, by kind, those that count."""
-    statement = select(*(_c[name] for name in Record._fields), _c.source)
+    statement = select(*(_c[name] for name in RecordRow._fields), _c.source)
     statement = statement.where(_c.patient == write.patient, *which).order_by(_c.source, _c.kind, _c.time_s)
     counted: Counter[str] = Counter()
     for source, group in groupby(write.connection.execute(statement).all(), lambda row: row.source):
-        again = [Record._make(row[:-1]) for row in group]
+        again = [RecordRow._make(row[:-1]) for row in group]
         for first in range(0, len(again), _CHUNK):
             counted.update(record.kind for record in write.add(again[first : first + _CHUNK], source).new)
     return counted

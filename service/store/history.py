@@ -28,7 +28,7 @@ from controller_core.therapy import Therapy
 from service.store import _pump_reports
 from service.store._origins import origin_rows
 from service.store._overrides import UPLOADED, followed, overrides_of
-from service.store.record import TREATS_LOW, Kind, Record
+from service.store.record import TREATS_LOW, Kind, RecordRow
 from service.store.tables import decisions, known, records, therapies
 from service.times import LATEST_S
 
@@ -55,7 +55,7 @@ _ORIGINS = (
     .limit(bindparam("at_most"))
 )
 _RECORDS = (
-    select(*(_c[name] for name in Record._fields)).where(*_COUNTED).order_by(_c.time_s, _c.added, _c.id)
+    select(*(_c[name] for name in RecordRow._fields)).where(*_COUNTED).order_by(_c.time_s, _c.added, _c.id)
 )
 _OVERRIDES = (
     _RECORDS.add_columns(_c.added, _c.source)
@@ -102,9 +102,9 @@ class Reader(NamedTuple):
     patient: str
     revision: int
 
-    def records(self, kind: Kind, start_s: float, end_s: float) -> list[Record]:
+    def records(self, kind: Kind, start_s: float, end_s: float) -> list[RecordRow]:
         """The records that count, oldest first."""
-        return [Record(*row) for row in self._rows(_RECORDS, kind=kind, start_s=start_s, end_s=end_s)]
+        return [RecordRow(*row) for row in self._rows(_RECORDS, kind=kind, start_s=start_s, end_s=end_s)]
 
     def overrides(self, start_s: float, end_s: float) -> tuple[Override, ...]:
         """Those that reach into the span, as they were asked for."""

@@ -26,7 +26,7 @@ _LONGEST_MIN = {"delivery": limits.MAX_DELIVERY_MIN, "override": limits.MAX_OVER
 TREATS_LOW = "treats_low"  # the `detail` of food that must draw no insulin
 
 
-class Record(NamedTuple):
+class RecordRow(NamedTuple):
     """`amount` is as in `AMOUNTS`. A "meter" record is a finger stick.
 
     `detail` is a delivery's command id, an override's kind, a reading's origin, or `TREATS_LOW`.
@@ -40,21 +40,24 @@ class Record(NamedTuple):
     detail: str | None = None
     id: str = ""
 
-    def identified(self) -> "Record":
+    def identified(self) -> "RecordRow":
         """With an id, and with plain floats. The id's recipe is part of the stored format."""
         content = (*(None if value is None else float(value) + 0.0 for value in self[1:4]), self.detail)
         id_ = self.id or f"{int(self.time_s):x}-{blake2b(repr(content).encode(), digest_size=6).hexdigest()}"
-        return Record._make((self.kind, *content, id_))
+        return RecordRow._make((self.kind, *content, id_))
 
 
-def is_cut_short(shorter: Record, whole: Record) -> bool:
+Record = RecordRow  # its name in 0.1.0
+
+
+def is_cut_short(shorter: RecordRow, whole: RecordRow) -> bool:
     """Whether both are one extended bolus, and the first ended early."""
     if shorter.kind != "bolus" or shorter.time_s != whole.time_s or not whole.duration_min:
         return False
     return (shorter.duration_min or 0) < whole.duration_min and (shorter.amount or 0) <= (whole.amount or 0)
 
 
-def check(record: Record, now_s: float | None = None) -> None:
+def check(record: RecordRow, now_s: float | None = None) -> None:
     """Raises `InvalidInput` for what cannot be. Without `now_s`, the future is not looked at."""
     kind, time_s, amount, duration_min, detail, id_ = record
     check_time("time", time_s)
@@ -108,14 +111,20 @@ def _check_range(field: str, value: float | None, lowest: float, highest: float,
         raise InvalidInput(field, f"{problem}; check the unit and the decimal point")
 
 
-def records_of(history: History) -> list[Record]:
+def records_of(history: History) -> list[RecordRow]:
     """The readings, finger sticks, meals, boluses and deliveries of a history. Error codes are left out."""
     readings = history.readings[history.readings.glucose_mg_dl > limits.SENSOR_CODE_MAX_MG_DL]
     return [
-        *(Record("reading", time_s, value) for time_s, value in readings.rows()),
-        *(Record("meter", time_s, value) for time_s, value in history.meter_readings.rows()),
-        *(Record("meal", time_s, value) for time_s, value in history.meals.rows()),
-        *(Record("meal", time_s, value, None, TREATS_LOW) for time_s, value in history.low_treatments.rows()),
-        *(Record("bolus", time_s, value) for time_s, value in history.boluses.rows()),
-        *(Record("delivery", time_s, rate, minutes) for time_s, rate, minutes in history.deliveries.rows()),
+        *(RecordRow("reading", time_s, value) for time_s, value in readings.rows()),
+        *(RecordRow("meter", time_s, value) for time_s, value in history.meter_readings.rows()),
+        *(RecordRow("meal", time_s, value) for time_s, value in history.meals.rows()),
+        *(
+            RecordRow("meal", time_s, value, None, TREATS_LOW)
+            for time_s, value in history.low_treatments.rows()
+        ),
+        *(RecordRow("bolus", time_s, value) for time_s, value in history.boluses.rows()),
+        *(
+            RecordRow("delivery", time_s, rate, minutes)
+            for time_s, rate, minutes in history.deliveries.rows()
+        ),
     ]

@@ -18,7 +18,7 @@ from service.settings import read_settings
 from service.store import database, decisions
 from service.store.history import Reader
 from service.store.prepared import Prepared
-from service.store.record import Record, check_id
+from service.store.record import RecordRow, check_id
 from service.store.tables import patients, sessions
 from service.store.write import Added, Write
 from service.times import EARLIEST_S, LATEST_S
@@ -156,7 +156,7 @@ class Store:
         with self.read(patient) as reader:
             return reader.history(start_s, end_s)
 
-    def import_records(self, patient: str, records: Sequence[Record], source: str = "import") -> Added:
+    def import_records(self, patient: str, records: Sequence[RecordRow], source: str = "import") -> Added:
         """All or nothing, creating the patient if need be. A running service sees them at once.
 
         If they bear on the command in force, that service falls back until its next decision.

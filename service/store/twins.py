@@ -10,7 +10,7 @@ from controller_core import limits
 from controller_core.pieces import in_pieces
 from controller_core.records import Boluses
 from service.store.prepared import Prepared
-from service.store.record import Record
+from service.store.record import RecordRow
 from service.store.tables import records
 
 # Seconds and amount by which two sources may differ. Exports cut times to the minute, and mmol/L to one
@@ -28,7 +28,7 @@ _NEARBY = Prepared(
 )
 
 
-def find_twins(connection: Connection, patient: str, new: Sequence[Record], source: str) -> dict[str, str]:
+def find_twins(connection: Connection, patient: str, new: Sequence[RecordRow], source: str) -> dict[str, str]:
     """For new records of one kind, by id: the id under which another source already reported each.
 
     A stored record stands for at most one record of each source, so two like boluses stay two.
@@ -58,7 +58,7 @@ def find_twins(connection: Connection, patient: str, new: Sequence[Record], sour
 
 
 def _stored_in_pieces(
-    connection: Connection, patient: str, lasting: list[Record], source: str
+    connection: Connection, patient: str, lasting: list[RecordRow], source: str
 ) -> dict[str, str]:
     """An import holds a meal or bolus that takes time as its pieces, where an app sends it whole.
 

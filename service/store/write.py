@@ -11,7 +11,7 @@ from controller_core.therapy import Therapy
 from service.errors import Conflict, NotFound
 from service.store import _pump_reports, models
 from service.store.prepared import Prepared
-from service.store.record import AMOUNTS, Kind, Record, check, is_cut_short
+from service.store.record import AMOUNTS, Kind, RecordRow, check, is_cut_short
 from service.store.tables import model_uses, patients, records, therapies
 from service.store.twins import find_twins
 
@@ -19,7 +19,7 @@ _IDS_PER_QUERY = 500
 _ROWS_PER_INSERT = 10_000
 _BOOKKEEPING = ("added", "removed", "deleted", "source", "twin_of")
 _c = records.c
-_VERSIONS = select(*(_c[name] for name in (*Record._fields, *_BOOKKEEPING))).where(
+_VERSIONS = select(*(_c[name] for name in (*RecordRow._fields, *_BOOKKEEPING))).where(
     _c.patient == bindparam("who"), _c.kind == bindparam("kind")
 )
 _VERSIONS_OF_ONE = Prepared(_VERSIONS.where(_c.id == bindparam("id")))
@@ -30,8 +30,8 @@ _INSERT = Prepared(insert(records))
 class Added(NamedTuple):
     """`records` has one entry for each one given, with its id. `new` holds those that count from now on."""
 
-    records: list[Record]
-    new: list[Record]
+    records: list[RecordRow]
+    new: list[RecordRow]
 
 
 class Write:
@@ -42,12 +42,12 @@ class Write:
         self.row = row
         self.patient: str = row.id
         self.revision: int = row.revision
-        self.new: list[Record] = []
+        self.new: list[RecordRow] = []
         self.pump_reports: list[PumpReport] = []
         self.revised = False  # more happened than records being added
         self.reload = False  # what decisions see has changed in a way that `new` does not show
 
-    def add(self, given: Sequence[Record], source: str = "api", *, replace: bool = False) -> Added:
+    def add(self, given: Sequence[RecordRow], source: str = "api", *, replace: bool = False) -> Added:
         """Stores what is not there yet. A deleted record stays deleted.
 
         A known id with other content raises `Conflict`, or with `replace` is an edit.
@@ -55,7 +55,7 @@ class Write:
         for record in given:
             check(record)
         identified = [record.identified() for record in given]
-        by_kind: dict[Kind, dict[str, Record]] = {}
+        by_kind: dict[Kind, dict[str, RecordRow]] = {}
         for record in identified:
             of_kind = by_kind.setdefault(record.kind, {})
             if of_kind.get(record.id, record) != record and not replace:
@@ -65,14 +65,14 @@ class Write:
         self.new += new
         return Added(identified, new)
 
-    def _add(self, kind: Kind, batch: dict[str, Record], source: str, replace: bool) -> list[Record]:
+    def _add(self, kind: Kind, batch: dict[str, RecordRow], source: str, replace: bool) -> list[RecordRow]:
         stored = self._newest_versions(kind, list(batch))
         stored = {id_: row for id_, row in stored.items() if row.removed is None or row.deleted}
         unknown = [record for record in batch.values() if record.id not in stored]
-        edited = [batch[id_] for id_, row in stored.items() if Record._make(row[:6]) != batch[id_]]
+        edited = [batch[id_] for id_, row in stored.items() if RecordRow._make(row[:6]) != batch[id_]]
         if not replace:
             # An extended bolus may be cut short. A resend of the whole of it then changes nothing.
-            old = {record.id: Record._make(stored[record.id][:6]) for record in edited}
+            old = {record.id: RecordRow._make(stored[record.id][:6]) for record in edited}
             edited = [
                 record
                 for record in edited
@@ -90,19 +90,19 @@ class Write:
         self.reload |= kind == "reading" and any(batch[id_].detail for id_ in twins)
         return [record for record in unknown + edited if record.id not in twins]
 
-    def _was(self, record: Record) -> bool:
+    def _was(self, record: RecordRow) -> bool:
         """Whether any version of it was ever stored with this content."""
         versions = _VERSIONS_OF_ONE.run(
             self.connection, {"who": self.patient, "kind": record.kind, "id": record.id}
         )
-        return any(Record._make(row[:6]) == record for row in versions)
+        return any(RecordRow._make(row[:6]) == record for row in versions)
 
-    def stop_bolus(self, id_: str, time_s: float) -> Record:
+    def stop_bolus(self, id_: str, time_s: float) -> RecordRow:
         """Ends an extended bolus at that time, unless it had ended by then. Gives what is left of it."""
         row = self._newest_versions("bolus", [id_]).get(id_)
         if row is None or row.removed is not None:
             raise NotFound("id", f"there is no bolus {id_!r} for this patient")
-        bolus, ran_min = Record._make(row[:6]), max(time_s - row.time_s, 0.0) / 60
+        bolus, ran_min = RecordRow._make(row[:6]), max(time_s - row.time_s, 0.0) / 60
         if ran_min < (bolus.duration_min or 0):
             bolus = bolus._replace(amount=row.amount * ran_min / row.duration_min, duration_min=ran_min)
             self.add([bolus], row.source, replace=True)
@@ -132,10 +132,10 @@ class Write:
             for copy in rows:
                 self._retire(kind, _c.id == copy.id)
                 self._store(
-                    [Record._make(copy[:6])], copy.source, {} if copy is rows[0] else {copy.id: rows[0].id}
+                    [RecordRow._make(copy[:6])], copy.source, {} if copy is rows[0] else {copy.id: rows[0].id}
                 )
 
-    def _store(self, new: list[Record], source: str, twins: dict[str, str]) -> None:
+    def _store(self, new: list[RecordRow], source: str, twins: dict[str, str]) -> None:
         common = {"patient": self.patient, "added": self.revision, "source": source}
         for first in range(0, len(new), _ROWS_PER_INSERT):
             some = new[first : first + _ROWS_PER_INSERT]
@@ -191,7 +191,7 @@ class Write:
         return {row.id: row for row in sorted(rows, key=lambda row: row.added)}
 
 
-def _conflict(sent: Record, stored: Record) -> Conflict:
+def _conflict(sent: RecordRow, stored: RecordRow) -> Conflict:
     conflict = Conflict("id", f"{sent.id!r} is already stored with other content; send this under a new id")
     detail = {"delivery": "command_id", "meal": "treats_low"}.get(sent.kind, "source")
     names = ("kind", "time", AMOUNTS[sent.kind][0], "duration_min", detail, "id")

@@ -9,7 +9,7 @@ import pytest
 
 from choki.app import run
 from service.store import models
-from service.store.record import Record
+from service.store.record import RecordRow
 from service.store.store import Store
 from tests.support import nightscout, postgres
 from tests.support.exports import (
@@ -95,8 +95,8 @@ def test_a_real_site_imports_once_and_survives_export(database, tmp_path, capsys
 
 def test_an_export_keeps_ids_twins_and_simulated_times(database, tmp_path, capsys):
     ahead_s = round(time.time()) + 86400.25
-    twins = [Record("bolus", NOON, 1.0, id=name) for name in ("=first", 'se,"cond')]
-    database.post(*twins, Record("meal", NOON, 0.0), Record("reading", ahead_s, 99.0001))
+    twins = [RecordRow("bolus", NOON, 1.0, id=name) for name in ("=first", 'se,"cond')]
+    database.post(*twins, RecordRow("meal", NOON, 0.0), RecordRow("reading", ahead_s, 99.0001))
     other = Database(tmp_path, capsys, "other.db")
     other.load(database.run("export").out)
     assert records(other.history()) == records(database.history())
@@ -113,7 +113,7 @@ def test_one_bad_file_stores_nothing(database):
 
 
 def test_a_refusal_by_the_store_undoes_what_came_before(database):
-    database.post(Record("bolus", NOON, 1.0, id="b"))
+    database.post(RecordRow("bolus", NOON, 1.0, id="b"))
     before = database.dump()
     edited = f"time,glucose_mg_dl,bolus_u,id,format\n{at(-5)},100,,,choki-1\n{at(0)},,2,'b,choki-1\n"
     assert "other content" in database.run("import", *save(database.folder, edited), status=2).err
@@ -136,7 +136,7 @@ def test_the_same_records_in_another_export_are_not_added(database):
 
 
 def test_what_a_bridge_posted_counts_once_and_a_second_like_bolus_counts_too(database):
-    database.post(Record("bolus", NOON + 10, 1.0, id="b"), Record("meal", NOON + 10, 63.0))
+    database.post(RecordRow("bolus", NOON + 10, 1.0, id="b"), RecordRow("meal", NOON + 10, 63.0))
     for _ in range(2):
         database.load(table(PLAIN, (0, {"bolus": 1, "carbs": 63}), (0.5, {"bolus": 1})))
         assert (database.history().boluses.units.sum(), database.history().meals.carbs_g.sum()) == (2, 63)
@@ -167,7 +167,7 @@ def test_backfill_does_not_restore_what_a_file_deleted(database, order):
 
 
 def test_a_meal_deleted_by_hand_stays_deleted_but_the_pumps_bolus_counts(database):
-    database.post(Record("meal", NOON, 40.0, id="m"), Record("bolus", NOON, 4.0, id="b"))
+    database.post(RecordRow("meal", NOON, 40.0, id="m"), RecordRow("bolus", NOON, 4.0, id="b"))
     database.delete("meal")
     database.delete("bolus")
     database.load(DAY)
@@ -175,7 +175,7 @@ def test_a_meal_deleted_by_hand_stays_deleted_but_the_pumps_bolus_counts(databas
 
 
 def test_a_file_does_not_delete_a_bolus_that_another_source_saw(database):
-    database.post(Record("bolus", NOON, 4.0, id="b"))
+    database.post(RecordRow("bolus", NOON, 4.0, id="b"))
     database.load([treatment(0, "Bolus", insulin=4, isValid=False)])
     assert rows(database.history().boluses) == [(0, 4)]
 
@@ -225,7 +225,7 @@ def test_an_old_export_does_not_restore_what_an_uploader_deleted(database, clien
 
 
 def test_the_pieces_of_what_is_stored_whole_are_not_added(database):
-    database.post(Record("meal", NOON, 60.0, 30.0), Record("bolus", NOON, 3.0, 30.0))
+    database.post(RecordRow("meal", NOON, 60.0, 30.0), RecordRow("bolus", NOON, 3.0, 30.0))
     pieces = table(PLAIN, *((5 * n, {"carbs": 10, "bolus": 0.5}) for n in range(6)))
     assert not any(database.load(pieces)["added"].values())
 
@@ -259,7 +259,7 @@ def test_an_undone_import_is_gone_and_can_be_made_again(database):
 @pytest.mark.parametrize("id", ["", "pen"])
 @pytest.mark.parametrize("device_first", [True, False])
 def test_a_copy_from_another_source_counts_after_an_undo(database, id, device_first):
-    steps = [lambda: database.post(Record("bolus", NOON, 4.0, id=id)), lambda: database.load(DAY)]
+    steps = [lambda: database.post(RecordRow("bolus", NOON, 4.0, id=id)), lambda: database.load(DAY)]
     for step in steps if device_first else steps[::-1]:
         step()
     assert rows(database.history().boluses) == [(0, 4)]
@@ -270,13 +270,13 @@ def test_a_copy_from_another_source_counts_after_an_undo(database, id, device_fi
 
 def test_a_delivery_that_the_pump_also_sent_outlasts_an_undo(database):
     id = database.load(DAY)["import"]
-    database.post(Record("delivery", NOON + 300, 1.0, 30.0))
+    database.post(RecordRow("delivery", NOON + 300, 1.0, 30.0))
     database.undo(id)
     assert rows(database.history().deliveries) == [(5, 1, 30)]
 
 
 def test_an_imported_copy_that_came_to_count_is_undone_with_its_import(database):
-    database.post(Record("bolus", NOON, 4.0, id="pen"))
+    database.post(RecordRow("bolus", NOON, 4.0, id="pen"))
     id = database.load(DAY)["import"]
     with Store(database.path) as store, store.write("default") as write:
         write.withdraw("bolus", ["pen"])
@@ -297,7 +297,7 @@ def test_an_undo_restores_what_the_import_deleted(database):
 
 def test_an_import_of_the_first_release_is_listed_and_undone(database):
     with Store(database.path) as store:
-        store.import_records("default", [Record("bolus", NOON, 4.0), Record("reading", NOON, 99.0)])
+        store.import_records("default", [RecordRow("bolus", NOON, 4.0), RecordRow("reading", NOON, 99.0)])
     later = database.load(DAY)["import"]
     old = database.imports()[0]
     assert (old["time"], old["added"]["boluses"]) == (None, 1)
@@ -308,7 +308,7 @@ def test_an_import_of_the_first_release_is_listed_and_undone(database):
 
 def test_automatic_basal_that_the_first_release_stored_as_boluses_is_not_doubled(database):
     with Store(database.path) as store:
-        store.import_records("default", [Record("bolus", NOON + 300 * n, 0.1 + n / 100) for n in range(9)])
+        store.import_records("default", [RecordRow("bolus", NOON + 300 * n, 0.1 + n / 100) for n in range(9)])
     doses = ((5 * n, {"Bolus V": 0.1 + n / 100, "Bolus S": "CLOSED_LOOP_AUTO_BASAL"}) for n in range(9))
     arguments = "import", *save(database.folder, table(CARELINK, *doses)), "--timezone", "UTC"
     assert "--undo 1 first" in database.run(*arguments, status=2).err

@@ -7,7 +7,7 @@ from typing import Any
 
 from trials.arms import Arm
 from trials.relive._effect import CURVES, STRENGTHS
-from trials.relive._record import UNSCORED_STEPS, Record
+from trials.relive._record import UNSCORED_STEPS, RecordedDays
 from trials.relive._replay import LIVED, Relived, as_lived, learned_model, relive
 from trials.report.document import FORMAT_VERSION
 from trials.results import STEP_MIN
@@ -19,7 +19,7 @@ USUAL_GUESSES = (*((strength, "usual") for strength in STRENGTHS), (1.0, "faster
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    record: Record
+    record: RecordedDays
     runs: dict[str, dict[Guess, Relived]]  # by controller, with `lived` first
     notices: tuple[str, ...]
 
@@ -62,7 +62,7 @@ class Comparison:
 
 
 def compare(
-    record: Record,
+    record: RecordedDays,
     arms: Sequence[Arm],
     guesses: Sequence[Guess],
     learn_days: int,

@@ -30,7 +30,7 @@ _SLACK_S = 3600.0
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class RecordedDays:
     """Entry i of an array is for the step at `start_s + 300 * i`. A record counts at its nearest step."""
 
     therapy: Therapy  # estimated from `before` alone
@@ -55,7 +55,9 @@ class Record:
         return readings[self.reading_steps >= UNSCORED_STEPS]
 
 
-def last_days(history: History, days: int = 7, timezone: str = "UTC", pump: Therapy | None = None) -> Record:
+def last_days(
+    history: History, days: int = 7, timezone: str = "UTC", pump: Therapy | None = None
+) -> RecordedDays:
     """The last days in which readings, basal, boluses and meals were all being recorded.
 
     `pump` holds the pump's settings, if they are known. They only say what ran between temporary rates.
@@ -94,7 +96,7 @@ def last_days(history: History, days: int = 7, timezone: str = "UTC", pump: Ther
     if not carbs_g.any():
         notices.append("No meal is recorded in the relived days, so controllers are told of none.")
     readings = readings[(steps >= 0) & (steps < count)]
-    return Record(therapy, before, start_s, readings, carbs_g, bolus_u, basal_u_per_h, tuple(notices))
+    return RecordedDays(therapy, before, start_s, readings, carbs_g, bolus_u, basal_u_per_h, tuple(notices))
 
 
 def _period(history: History, readings: Readings, pump: Therapy | None, days: int) -> tuple[float, float]:

@@ -15,7 +15,7 @@ from trials.arms import Arm
 from trials.backtest.period import known_at
 from trials.loop import _run
 from trials.relive._effect import CURVES, Curve, altered, check_strength
-from trials.relive._record import UNSCORED_STEPS, Record
+from trials.relive._record import UNSCORED_STEPS, RecordedDays
 from trials.results import STEPS_PER_DAY, Trace
 from trials.wearer import Wearer
 from trials.world import World
@@ -29,7 +29,7 @@ HIGH_BASAL_FACTOR = 3.5
 class Relived:
     """A record under one controller. Arrays cover every step, and figures only the scored ones."""
 
-    record: Record
+    record: RecordedDays
     controller: str
     strength: float
     curve: Curve
@@ -55,12 +55,12 @@ class Relived:
         }
 
 
-def as_lived(record: Record, strength: float = 1.0, curve: Curve = CURVES["usual"]) -> Relived:
+def as_lived(record: RecordedDays, strength: float = 1.0, curve: Curve = CURVES["usual"]) -> Relived:
     """The record itself, which is the same at any strength."""
     return Relived(record, LIVED, strength, curve, record.readings, record.basal_u_per_h, record.bolus_u)
 
 
-def learned_model(record: Record, arm: Arm, days: float = 28) -> Learned:
+def learned_model(record: RecordedDays, arm: Arm, days: float = 28) -> Learned:
     """What the arm learns from at most this many days before the record."""
     history = known_at(record.before, record.start_s - days * DAY_S, record.start_s)
     case = Case(history, replace(record.therapy, controller=arm.controller), None, record.start_s)
@@ -68,7 +68,7 @@ def learned_model(record: Record, arm: Arm, days: float = 28) -> Learned:
 
 
 def relive(
-    record: Record,
+    record: RecordedDays,
     arm: Arm,
     model: Model | None = None,
     *,
@@ -95,7 +95,7 @@ def relive(
 class _RecordedBody:
     """A plant for one person. Its glucose is NaN at a step without a reading."""
 
-    def __init__(self, record: Record, unit_effect_mg_dl: Floats) -> None:
+    def __init__(self, record: RecordedDays, unit_effect_mg_dl: Floats) -> None:
         count, steps = len(record.carbs_g), record.reading_steps
         # Of several readings at one step, the nearest stands for it.
         nearest_first = abs(record.readings.time_s - record.start_s - STEP_S * steps).argsort(kind="stable")
@@ -119,7 +119,7 @@ class _RecordedBody:
 class _RecordedWearer(Wearer):
     """Gives the recorded boluses, whatever glucose has become."""
 
-    def __init__(self, record: Record, world: World, arm: Arm, model: Model | None) -> None:
+    def __init__(self, record: RecordedDays, world: World, arm: Arm, model: Model | None) -> None:
         super().__init__(world, arm, model)
         self._recorded_bolus_u = record.bolus_u
         self._eventful = ((record.carbs_g + record.bolus_u) > 0).tolist()
@@ -131,7 +131,7 @@ class _RecordedWearer(Wearer):
         return super()._tell()
 
 
-def _world(record: Record, recorded_mg_dl: Floats) -> World:
+def _world(record: RecordedDays, recorded_mg_dl: Floats) -> World:
     """The recorded meals and gaps. The readings hold the sensor's errors already, so none is added."""
     zeros, ones = np.zeros(len(recorded_mg_dl)), np.ones(len(recorded_mg_dl))
     never = zeros.astype(bool)

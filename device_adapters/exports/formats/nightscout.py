@@ -18,7 +18,7 @@ from device_adapters.exports.formats.flattened import Document
 from device_adapters.exports.found import FINGER_STICK, Found
 from device_adapters.nightscout.combine import _food
 from device_adapters.nightscout.fields import as_float, time_of
-from device_adapters.nightscout.translation import Bolus, Meal, PercentBasal, Record, Translation
+from device_adapters.nightscout.translation import Bolus, Meal, NightscoutRecord, PercentBasal, Translation
 
 NAME = "Nightscout"
 # Treatments are held whole until the last file is read. A loop writes about 150,000 in a year.
@@ -50,7 +50,7 @@ class _Version:
 
     deleted: bool
     modified_ms: float
-    records: tuple[Record, ...]
+    records: tuple[NightscoutRecord, ...]
     found: Found
     number: int
 
@@ -58,18 +58,18 @@ class _Version:
 class _Entered:
     """The records of treatments that have an id and stand. What was deleted and entered again counts."""
 
-    def __init__(self, records: Iterable[Record]) -> None:
+    def __init__(self, records: Iterable[NightscoutRecord]) -> None:
         self._times_s: dict[object, list[float]] = defaultdict(list)
         for time_s, what in sorted(map(self._split, records), key=lambda pair: pair[0]):
             self._times_s[what].append(time_s)
 
-    def __contains__(self, record: Record) -> bool:
+    def __contains__(self, record: NightscoutRecord) -> bool:
         time_s, what = self._split(record)
         times_s = self._times_s.get(what, [])
         return bisect_left(times_s, time_s - SAME_EVENT_S) < bisect_right(times_s, time_s + SAME_EVENT_S)
 
     @staticmethod
-    def _split(record: Record) -> tuple[float, object]:
+    def _split(record: NightscoutRecord) -> tuple[float, object]:
         if isinstance(record, Override):
             return record.start_s, (record.kind, record.target_mg_dl)
         return record[0], (type(record), record[1:2])
@@ -107,7 +107,7 @@ class Site:
         return None
 
     def _treatment(
-        self, document: Document, time_s: float, records: tuple[Record, ...], found: Found
+        self, document: Document, time_s: float, records: tuple[NightscoutRecord, ...], found: Found
     ) -> None:
         deleted = nightscout.is_deleted(document)
         if not (records or deleted):
@@ -151,8 +151,8 @@ class Site:
         def therapy_at(time_s: float) -> Therapy | None:
             return therapies[max(bisect_right(starts_s, time_s) - 1, 0)][1] if therapies else None
 
-        live: dict[Found, list[Record]] = defaultdict(list)
-        gone: dict[Found, list[Record]] = defaultdict(list)
+        live: dict[Found, list[NightscoutRecord]] = defaultdict(list)
+        gone: dict[Found, list[NightscoutRecord]] = defaultdict(list)
         entered = _Entered(
             record
             for name, version in self._treatments.items()
@@ -175,7 +175,9 @@ class Site:
         for found, records in live.items():
             self._add_combined(records, nightscout.combine(records, therapy_at), found)
 
-    def _add_combined(self, records: list[Record], combined: nightscout.Combined, found: Found) -> None:
+    def _add_combined(
+        self, records: list[NightscoutRecord], combined: nightscout.Combined, found: Found
+    ) -> None:
         for kind, name, kept in (
             (Meal, "meals", combined.meals),
             (Bolus, "boluses", combined.boluses),

@@ -12,7 +12,7 @@ from controller_core.errors import InvalidInput
 from controller_core.records import History, Override, OverrideKind
 from device_adapters.exports.cells import Header, Unreadable, is_blank, key
 from device_adapters.exports.formats._any_table import AnyTable
-from device_adapters.exports.found import NO_AMOUNT, Found, Record
+from device_adapters.exports.found import NO_AMOUNT, Found, RecordKey
 
 VERSION = "choki-1"
 COLUMNS = (
@@ -124,15 +124,15 @@ class Plain(AnyTable):
         return Override(cast(OverrideKind, kind), time_s, round(time_s + 60 * minutes, 6), target, percent)
 
 
-def write_csv(history: History, file: TextIO, ids: Mapping[Record, list[str]] | None = None) -> None:
+def write_csv(history: History, file: TextIO, ids: Mapping[RecordKey, list[str]] | None = None) -> None:
     """A record in each row, oldest first, in UTC. An id starts with ' to stay text in a spreadsheet."""
     waiting = {record: iter(names) for record, names in (ids or {}).items()}
 
-    def rows(kind: str) -> Iterator[tuple[float, Record, dict[str, object]]]:
+    def rows(kind: str) -> Iterator[tuple[float, RecordKey, dict[str, object]]]:
         for row in getattr(history, kind).rows():
             yield row[0], (kind, row), dict(zip(_AMOUNTS[kind], map(_shortest, row[1:]), strict=True))
 
-    def overrides() -> Iterable[tuple[float, Record, dict[str, object]]]:
+    def overrides() -> Iterable[tuple[float, RecordKey, dict[str, object]]]:
         for override in history.overrides:
             minutes, target = (override.end_s - override.start_s) / 60, override.target_mg_dl
             cells = {"duration_min": _shortest(minutes), "target_mg_dl": target and _shortest(target)}

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from service.store.record import Record
+from service.store.record import RecordRow
 from service.store.store import Store
 from service.times import format_time, parse_time
 from tests.support.service import (
@@ -76,9 +76,9 @@ def test_an_import_ends_a_raise_and_counts_in_the_next_decision(api, propose):
     propose(3.0)
     close_the_loop(api)
     store, patient = api.app.state.service.store, api.params["patient"]
-    store.import_records(patient, [Record("bolus", START_S - 7 * 86400, 5.0)])
+    store.import_records(patient, [RecordRow("bolus", START_S - 7 * 86400, 5.0)])
     assert brief(api, 11) == ("closed_loop", 3)
-    store.import_records(patient, [Record("bolus", START_S, 5.0)])
+    store.import_records(patient, [RecordRow("bolus", START_S, 5.0)])
     assert brief(api, 11) == ("fallback", 1)
     assert send(api, "/cgm-reading", reading(15), 15)["mode"] == "closed_loop"
     assert fetch(api, "/history")["decisions"][-1]["insulin_on_board_u"] > 4.9

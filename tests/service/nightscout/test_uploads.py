@@ -7,7 +7,7 @@ from datetime import datetime
 import pytest
 
 from service.nightscout.body import MAX_BODY_BYTES
-from service.store.record import Record
+from service.store.record import RecordRow
 from tests.support.nightscout import entry, profile, treatment
 from tests.support.samples import sample
 from tests.support.service import START_S, THERAPY, stamp
@@ -118,8 +118,8 @@ def test_there_is_no_bulk_delete(app, path):
 
 
 def test_an_edit_or_deletion_reaches_an_imported_copy_but_not_the_pumps_own_bolus(app):
-    imported = [Record("meal", START_S + 60 * minute, 63) for minute in (300, 400, 500)]
-    imported += [Record("bolus", START_S + 60 * 400, 6), Record("reading", START_S + 60 * 400, 250)]
+    imported = [RecordRow("meal", START_S + 60 * minute, 63) for minute in (300, 400, 500)]
+    imported += [RecordRow("bolus", START_S + 60 * 400, 6), RecordRow("reading", START_S + 60 * 400, 250)]
     app.admin.app.state.service.store.import_records(app.patient, imported)
     app.api("POST", "/bolus", {"time": stamp(500), "units": 4})
     kept, edited = treatment(300, "Meal", carbs=63), treatment(400, "Meal", carbs=63, insulin=6, uuid="u")
@@ -197,7 +197,7 @@ def test_a_real_site_uploads_whole(app):
 
 
 def test_an_extended_bolus_that_was_imported_in_pieces_counts_once(app):
-    pieces = [Record("bolus", START_S + 60 * (500 + 5 * piece), 0.25) for piece in range(12)]
+    pieces = [RecordRow("bolus", START_S + 60 * (500 + 5 * piece), 0.25) for piece in range(12)]
     app.admin.app.state.service.store.import_records(app.patient, pieces)
     app("POST", "treatments", treatment(500, "Combo Bolus", insulin=3, duration=60))
     assert sum(app.counted("boluses")) == 3

@@ -8,7 +8,7 @@ from sqlalchemy import text
 from controller_core.errors import InvalidInput
 from service.errors import Unavailable
 from service.store.database import SCHEMA_VERSION
-from service.store.record import Record
+from service.store.record import RecordRow
 from service.store.store import Store
 from service.store.tables import metadata
 from tests.support.service import START_S
@@ -21,7 +21,7 @@ def store(database):
 
 
 def bolus(second, units=2.0, id_=""):
-    return Record("bolus", START_S + second, units, id=id_)
+    return RecordRow("bolus", START_S + second, units, id=id_)
 
 
 def counted(store, revision=None):
