@@ -7,8 +7,8 @@ the half day on either side of it, and the loss is the band's pinball loss, so t
 import numpy as np
 from numpy.typing import NDArray
 
+from controller_core._bounded import minimise_on_host
 from controller_core.numerics import Array, jax, jnp
-from controller_core.optimiser.bounded import minimise_on_host
 from controller_core.predictor.hindsight import APART_STEPS
 from controller_core.predictor.memory import (
     _KERNEL_LIMIT,

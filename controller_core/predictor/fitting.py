@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from controller_core._bounded import minimise_on_host
 from controller_core.decision import LEARNING_WINDOW_S
 from controller_core.numerics import Array, jax, jnp, one_kernel
-from controller_core.optimiser.bounded import minimise_on_host
 from controller_core.predictor.parameters import HIGHEST_OFFSETS, LOWEST_OFFSETS, OFFSET_SPREAD
 from controller_core.predictor.prior import Prior, Tracker, appetite_along, first_tracker, prior_of, track
 from controller_core.predictor.timeline import Timeline
