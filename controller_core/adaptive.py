@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,10 +28,33 @@ EXERCISE_TARGET_MG_DL = 150.0
 # The gate stops raising much sooner. Past this age there is not even a forecast worth showing.
 MAX_READING_AGE_S = 3600.0
 _STEPS = DAY_STEPS + HORIZON_STEPS
-# The rows of `_plan`'s table: the planned forecast with its band and rates, the same under the schedule,
-# three rows of grounds, and single numbers.
-_SCHEDULED, _AHEAD, _REST = slice(4, 7), 7, 10
-_FINITE, _CONVERGED, _SENSITIVITY, _BIAS, _BRAKED, _LAST, _REGRESSOR = range(7)
+
+
+class _Plan(NamedTuple):
+    """Each array runs from the newest reading to the horizon, or a step less if it is marked as ahead."""
+
+    planned_mg_dl: Any
+    planned_low_mg_dl: Any
+    planned_high_mg_dl: Any
+    basal_u_per_h: Any
+    scheduled_mg_dl: Any  # the forecast if scheduled basal runs
+    scheduled_low_mg_dl: Any
+    scheduled_high_mg_dl: Any
+    unclipped_ahead_mg_dl: Any  # the same, even where a sensor could not show it
+    cautious_ahead_mg_dl: Any
+    correction_ahead_mg_dl: Any
+    regressor: Any
+    finite: Any  # from here on, single numbers
+    converged: Any
+    sensitivity: Any
+    bias_mg_dl: Any
+    braked: Any
+    last_u_per_h: Any
+
+
+# Each array that JAX hands back costs time, so a plan travels as one. These are its parts' places in that.
+_ENDS = np.cumsum([0, *[HORIZON_STEPS + 1] * 7, *[HORIZON_STEPS] * 3, len(REGRESSOR)]).tolist()
+_PLACES = _Plan(*(slice(*ends) for ends in pairwise(_ENDS)), *range(_ENDS[-1], _ENDS[-1] + 6))
 
 
 class _Request(NamedTuple):
@@ -50,10 +74,11 @@ def forecast(case: Case) -> Forecast | None:
     request = _request(case)
     if request is None:
         return None
-    mean, low, high = _trusted_plan(case, request)[0][_SCHEDULED]
+    plan = _trusted_plan(case, request)[0]
     times_s = request.start_s + STEP_S * np.arange(HORIZON_STEPS + 1)
     rates = np.array([case.therapy.scheduled_u_per_h(time_s) for time_s in times_s])
-    return Forecast(request.start_s, mean, low, high, rates)
+    band = plan.scheduled_low_mg_dl, plan.scheduled_high_mg_dl
+    return Forecast(request.start_s, plan.scheduled_mg_dl, *band, rates)
 
 
 def problem(case: Case) -> Problem | None:
@@ -125,46 +150,41 @@ _problem = jax.jit(lambda predictor, numbers: _set_up(predictor, numbers)[1].pro
 
 @jax.jit
 def _plan(predictor: Predictor, numbers: Array) -> Array:
-    """One table, since each array handed back costs time: see `_SCHEDULED`, `_AHEAD` and `_REST`."""
+    """A `_Plan`, as one array."""
     prediction, setting, bounds, bias_mg_dl = _set_up(predictor, numbers)
     solution = one_kernel(solve)(setting.problem)
     scheduled, rates = prediction.reading_mg_dl, bounds.mean_basal_u_per_h * (solution.moves @ BLOCKS)
     planned = scheduled + solution.moves @ setting.effect - setting.of_schedule
-    finite = jnp.isfinite(planned + setting.cautious + rates).all()
     wants_more = derivatives(setting.problem, solution.moves)[0][0] < 0
-    braked = wants_more & (solution.moves[0] > setting.brake - TOLERANCE)
-    last_u_per_h = bounds.mean_basal_u_per_h * setting.last
-    state = jnp.array(
-        [finite, solution.converged, prediction.outlook.sensitivity, bias_mg_dl, braked, last_u_per_h]
-    )
-    rest = jnp.concatenate((state, prediction.regressor))
-    ahead = jnp.stack((scheduled, setting.cautious, prediction.correction))
-    return jnp.vstack(
+    plan = _Plan._make(
         (
-            with_band(predictor, setting.reading_mg_dl, planned, prediction.doubt),
+            *with_band(predictor, setting.reading_mg_dl, planned, prediction.doubt),
             jnp.append(rates, rates[-1]),
-            with_band(predictor, setting.reading_mg_dl, scheduled, prediction.doubt),
-            jnp.pad(ahead, ((0, 0), (0, 1)), "edge"),
-            jnp.pad(rest, (0, HORIZON_STEPS + 1 - len(rest))),
+            *with_band(predictor, setting.reading_mg_dl, scheduled, prediction.doubt),
+            *(scheduled, setting.cautious, prediction.correction, prediction.regressor),
+            jnp.isfinite(planned + setting.cautious + rates).all(),
+            *(solution.converged, prediction.outlook.sensitivity, bias_mg_dl),
+            wants_more & (solution.moves[0] > setting.brake - TOLERANCE),
+            bounds.mean_basal_u_per_h * setting.last,
         )
     )
+    return jnp.hstack(plan)
 
 
-def _trusted_plan(case: Case, request: _Request, tuning: Tuning | None = None) -> tuple[Floats, float]:
-    """`_plan`'s table and the trust in the model. The plan is day one's as far as the model has faded."""
-    table = np.asarray(_plan(request.model.predictor, request.numbers))
-    if request.model is day_one_model():
-        return table, 1.0
-    since_s = case.history.model_since_s
-    trust = 1.0 if since_s is None else _trust.trust_at_age(case.now_s - since_s)
-    if table.item(_REST, _FINITE):
-        trust *= _trust.trust_after_errors(table.item(_REST, _BIAS))
-    if trust == 1:
-        return table, 1.0
-    plain = _request(case._replace(model=None), tuning)
-    assert plain is not None
-    day_one = np.asarray(_plan(plain.model.predictor, plain.numbers))
-    return (day_one + trust * (table - day_one) if trust else day_one), trust
+def _trusted_plan(case: Case, request: _Request, tuning: Tuning | None = None) -> tuple[_Plan, float]:
+    """The plan and the trust in the model. The plan is day one's as far as the model has faded."""
+    numbers, trust = np.asarray(_plan(request.model.predictor, request.numbers)), 1.0
+    if request.model is not day_one_model():
+        if (since_s := case.history.model_since_s) is not None:
+            trust = _trust.trust_at_age(case.now_s - since_s)
+        if numbers.item(_PLACES.finite):
+            trust *= _trust.trust_after_errors(numbers.item(_PLACES.bias_mg_dl), request.model.usual_bias)
+    if trust < 1:
+        plain = _request(case._replace(model=None), tuning)
+        assert plain is not None
+        day_one = np.asarray(_plan(plain.model.predictor, plain.numbers))
+        numbers = day_one + trust * (numbers - day_one) if trust else day_one
+    return _Plan._make([numbers[place] for place in _PLACES]), trust
 
 
 def _proposal(case: Case, tuning: Tuning | None) -> Proposal:
@@ -172,24 +192,24 @@ def _proposal(case: Case, tuning: Tuning | None) -> Proposal:
     if request is None:
         reason = Reason("no_recent_reading", "There is no reading from the last hour to forecast from.")
         return Proposal(SolveStatus.NO_DATA, reasons=(reason,))
-    table, trust = _trusted_plan(case, request, tuning)
-    rest = table[_REST].tolist()
-    regressor = tuple(rest[_REGRESSOR : _REGRESSOR + len(REGRESSOR)])
-    if rest[_FINITE] != 1:
+    plan, trust = _trusted_plan(case, request, tuning)
+    regressor = tuple(plan.regressor.tolist())
+    if plan.finite != 1:
         return Proposal(SolveStatus.NOT_FINITE)
-    if rest[_CONVERGED] != 1:
+    if plan.converged != 1:
         return Proposal(SolveStatus.NOT_CONVERGED, regressor=regressor)
-    shown = Forecast(request.start_s, table[0], table[1], table[2], table[3])
+    band = plan.planned_low_mg_dl, plan.planned_high_mg_dl
+    shown = Forecast(request.start_s, plan.planned_mg_dl, *band, plan.basal_u_per_h)
     # The last bit of a product must not cost a whole pump step when the gate rounds down.
-    rate = min(round(shown.basal_u_per_h.item(0), 9), case.therapy.max_basal_u_per_h)
+    rate = min(round(plan.basal_u_per_h.item(0), 9), case.therapy.max_basal_u_per_h)
     grounds = Grounds(
         request.target_mg_dl,
-        table[_AHEAD],
-        table[_AHEAD + 1],
-        table[_AHEAD + 2],
-        rest[_SENSITIVITY],
-        rest[_BRAKED] > 0.5,
-        rest[_LAST],
+        plan.unclipped_ahead_mg_dl,
+        plan.cautious_ahead_mg_dl,
+        plan.correction_ahead_mg_dl,
+        float(plan.sensitivity),
+        bool(plan.braked > 0.5),
+        float(plan.last_u_per_h),
     )
     reasons = explain(case, rate, grounds) + ((_faded(trust),) if trust < 1 else ())
     return Proposal(SolveStatus.SOLVED, rate, reasons, regressor, shown)

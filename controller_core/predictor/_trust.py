@@ -4,21 +4,29 @@ The filter follows a change of need within hours, and that hides a wrong model. 
 this help, on the two-hour forecasts that it would have made during the last day.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from controller_core.numerics import Array, jax, jnp
+from controller_core.predictor._past import filtered
 from controller_core.predictor.forecast import Predictor
 from controller_core.predictor.memory import HORIZONS_STEPS
 from controller_core.predictor.outlook import SENSITIVITY_RANGE
 from controller_core.predictor.prior import SENSITIVITY, SLOW, TAIL_IN, Situation
 from controller_core.predictor.timeline import DAY_STEPS, Timeline
 from controller_core.predictor.trend import features_of, trend_terms
+from controller_core.records import Floats
 
 # Nightly learning renews a model many times in two weeks. Needs and habits change within two months.
 TRUSTED_DAYS, OUTGROWN_DAYS = 14.0, 60.0
-# Mean errors that ordinary days seldom pass, and those that end all trust. The first pair is for glucose that
-# runs under the forecast, which is the dangerous way.
-UNDER_MG_DL, OVER_MG_DL = (10.0, 16.0), (20.0, 35.0)
+# A day's mean error that ordinary days seldom pass, and the one that ends all trust, in the person's own SDs.
+# The first pair is for glucose that runs under the forecast, which is the dangerous way.
+UNDER_SD, OVER_SD = (1.75, 3.0), (3.0, 5.0)
+# However steady or unsteady the learned days were, their SD counts as within this range, in mg/dL.
+SD_RANGE_MG_DL = (4.0, 14.0)
+# This many days with no error on average, and this SD, join the learned ones.
+PLAIN_DAYS, PLAIN_SD_MG_DL = 2.0, 6.0
 # This many errors of zero join the mean, so that the first hour of readings cannot condemn a model.
 BENEFIT_FORECASTS = 4
 
@@ -30,12 +38,38 @@ _BETWEEN = np.arange(DAY_STEPS)[_NEXT, None] + np.arange(_AHEAD)
 _ADAPTING = np.isin(np.arange(8), (SLOW, SENSITIVITY))
 
 
+class UsualBias(NamedTuple):
+    """The mean and SD of `bias_mg_dl` over the days that a model was learned from.
+
+    The mean is seldom zero, because the check may not see a bolus that is beyond the carb ratio.
+    """
+
+    mean_mg_dl: float = 0.0
+    sd_mg_dl: float = PLAIN_SD_MG_DL
+
+
 def trust_at_age(age_s: float) -> float:
     return _falling(age_s / 86400, TRUSTED_DAYS, OUTGROWN_DAYS)
 
 
-def trust_after_errors(bias_mg_dl: float) -> float:
-    return _falling(-bias_mg_dl, *UNDER_MG_DL) * _falling(bias_mg_dl, *OVER_MG_DL)
+def trust_after_errors(bias_mg_dl: float, usual: UsualBias) -> float:
+    deviations = (bias_mg_dl - usual.mean_mg_dl) / usual.sd_mg_dl
+    return _falling(-deviations, *UNDER_SD) * _falling(deviations, *OVER_SD)
+
+
+def usual_bias(predictor: Predictor, rows: Floats) -> UsualBias:
+    """Over the whole days of a timeline's rows that have a reading in most of their quarter hours."""
+    days = rows.reshape(len(rows), -1, DAY_STEPS).swapaxes(0, 1)
+    read = [day for day in days if Timeline(*day).observed.reshape(-1, 3).max(axis=1).mean() > 0.75]
+    biases, count = np.array([_bias_of_day(predictor, day) for day in read]), len(read) + PLAIN_DAYS
+    mean = biases.sum() / count
+    variance = (((biases - mean) ** 2).sum() + PLAIN_DAYS * PLAIN_SD_MG_DL**2) / count
+    return UsualBias(float(mean), float(np.sqrt(variance).clip(*SD_RANGE_MG_DL)))
+
+
+@jax.jit
+def _bias_of_day(predictor: Predictor, rows: Array) -> Array:
+    return bias_mg_dl(predictor, Timeline(*rows), filtered(predictor.prior, rows).situation)
 
 
 def bias_mg_dl(predictor: Predictor, past: Timeline, situations: Situation) -> Array:

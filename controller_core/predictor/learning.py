@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller_core.decision import LEARNING_WINDOW_S, STEP_S, Learned, Reason
-from controller_core.predictor import _holder, fitting
+from controller_core.predictor import _holder, _trust, fitting
 from controller_core.predictor.forecast import band_scale
 from controller_core.predictor.hindsight import Hindsight, _recollections, covered_steps, look_back, recalled
 from controller_core.predictor.memory import HORIZONS_STEPS
@@ -59,6 +59,7 @@ def learn(history: History, therapy: Therapy, current: AdaptiveModel | None, now
         message = "The newest readings have too many gaps to test a new model on, so nothing changes."
         return Learned(current, False, Reason("too_little_data", message, {"days": days}))
     new = _fit_errors(new, seen.where((seen.origins + HORIZONS_STEPS[-1] < split) & seen.known.all(axis=1)))
+    new = replace(new, usual_bias=_trust.usual_bias(new.predictor, rows))
 
     old_rows = rows if old.learned_under in (None, scale) else rows_under(old.learned_under)
     seen, old_seen = seen.where(judged), look_back(old.predictor, old_rows, split).where(judged)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from controller_core.errors import InvalidInput
 from controller_core.numerics import jax
 from controller_core.predictor import _population, parameters
+from controller_core.predictor._trust import SD_RANGE_MG_DL, UsualBias
 from controller_core.predictor.forecast import Predictor, predictor_of
 from controller_core.predictor.memory import _KERNEL_LIMIT, CAPACITY, COLUMNS, HORIZONS_STEPS, KERNEL, padded
 from controller_core.predictor.outlook import REGRESSOR
@@ -20,7 +21,7 @@ from controller_core.predictor.timeline import Scale
 from controller_core.predictor.trend import no_trend
 from controller_core.records import Floats
 
-# Format 1 has no Hölder exponents. A model without any is still written in it.
+# Format 1 has no Hölder exponents and no usual bias. A model without exponents is still written in it.
 FORMAT = 2
 # Until the person's own errors are known: the 10th and 90th percentiles at each horizon, over `band_scale`.
 DAY_ONE_BAND: Floats = _population.BAND
@@ -41,6 +42,7 @@ class AdaptiveModel:
     learned_under: Scale | None = None
     rmse_mg_dl: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # on days held out
     exponents: Floats | None = None  # of CHoKI's distance; None means all 1
+    usual_bias: UsualBias = UsualBias()  # noqa: RUF009 - a tuple
 
     @cached_property
     def predictor(self) -> Predictor:
@@ -85,6 +87,7 @@ class AdaptiveModel:
             "learned_under": self.learned_under and self.learned_under._asdict(),
             "rmse_mg_dl": _scores(self.rmse_mg_dl),
             **({} if self.exponents is None else {"exponents": self.exponents.tolist()}),
+            **({} if self.usual_bias == UsualBias() else {"usual_bias": self.usual_bias._asdict()}),
         }
 
     def _named(self) -> dict[str, float]:
@@ -131,6 +134,10 @@ def from_json(data: Mapping[str, Any]) -> AdaptiveModel:
     scale = None
     if data.get("learned_under") is not None:
         scale = Scale(*read("learned_under", (3,), 1e-9, 1e4, entries(Scale._fields)).tolist())
+    usual_bias = UsualBias()
+    if "usual_bias" in data:
+        low, high = np.column_stack(((-1e9, 1e9), SD_RANGE_MG_DL))
+        usual_bias = UsualBias(*read("usual_bias", (2,), low, high, entries(UsualBias._fields)).tolist())
     read(
         "rmse_mg_dl",
         (-1,),
@@ -148,6 +155,7 @@ def from_json(data: Mapping[str, Any]) -> AdaptiveModel:
         scale,
         _scores(data["rmse_mg_dl"]),
         None if data["format"] == 1 else read("exponents", (len(REGRESSOR),), 0.01, 1),
+        usual_bias,
     )
 
 

@@ -5,6 +5,8 @@ import pytest
 
 from controller_core import adaptive
 from controller_core.decide import decide
+from controller_core.models import model_from_json
+from controller_core.predictor._trust import UsualBias
 from tests.support.lives import learned, lived, until
 
 
@@ -49,3 +51,12 @@ def test_a_model_learned_in_an_illness_fades_once_it_is_over():
     recovered = [trust(case._replace(model=ill.model)) for case in moments(lived("sensitive"))]
     assert None not in recovered
     assert np.mean(recovered) < 0.5
+
+
+def test_errors_that_were_usual_while_learning_do_not_fade_a_model():
+    ill, case = learned("resistant").model, lived("sensitive")
+    used_to_it = replace(ill, usual_bias=UsualBias(-15, 14))
+    assert trust(case._replace(model=ill)) is not None
+    assert trust(case._replace(model=used_to_it)) is None
+    assert model_from_json(used_to_it.to_json()).usual_bias == (-15, 14)
+    assert ill.usual_bias != UsualBias()
