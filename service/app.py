@@ -8,6 +8,8 @@ from importlib.metadata import version
 from fastapi import FastAPI
 
 from service import dashboard, nightscout
+from service._notify import routes as alerts
+from service._notify.notifier import Notifier
 from service.access.admin_token import admin_token
 from service.access.guesses import Guesses
 from service.access.tokens import Tokens
@@ -47,11 +49,13 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     )
     app.state.controllers = sorted({*settings.warm_up, *store.controllers()})
     app.state.glances = {}
+    app.state.notifier = Notifier(loop)
     app.openapi = lambda: openapi.document(app)  # type: ignore[method-assign]
     app.add_middleware(Observe, metrics=loop.metrics)
     problems.install(app)
     for routes in (records, command, _pump, therapy, model, patients, session, operations, nightscout):
         app.include_router(routes.router)
+    app.include_router(alerts.router)
     dashboard.mount(app)
     return app
 
@@ -64,9 +68,11 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     nightly = Nightly(service.loop, service.learner)
     if service.settings.clock == "wall":
         nightly.start()
+    app.state.notifier.start()
     try:
         yield
     finally:
+        app.state.notifier.stop()
         nightly.stop()
         service.learner.close()
         service.writers.shutdown(cancel_futures=True)

@@ -39,11 +39,16 @@ SLOW_READINGS = 3
 # Four five-minute commands in a row without a report are more than a lost message.
 PUMP_SILENT_S = 20 * 60.0
 
+_OTHER_PUMP_IN_ADVICE = Reason(
+    "unknown_pump",
+    "Another pump is connected. Accept it if it is this person's new pump, or else connect the right one.",
+)
+
 
 def open_alerts(history: History, therapy: Therapy, now_s: float, decision: Decision | None) -> list[Reason]:
     """The open alerts, most urgent first. `decision` is the newest one; once it has expired it is ignored.
 
-    docs/safety.md lists the codes. `low` and `predicted_low` carry `carbs_g`.
+    docs/alerts.md lists the codes. `low` and `predicted_low` carry `carbs_g`.
     """
     if decision and now_s >= decision.time_s + 60 * decision.command.duration_min:
         decision = None
@@ -57,6 +62,8 @@ def open_alerts(history: History, therapy: Therapy, now_s: float, decision: Deci
     own_u_per_h = _ceilings.lowered_schedule_u_per_h(history, therapy, now_s)
     short = _shortfall.shortfall(history, therapy, now_s, own_u_per_h).reason
     pump = _pump.faults(history, now_s) or ([short] if short else [])
+    if therapy.advisory:
+        pump = [_OTHER_PUMP_IN_ADVICE if reason.code == "unknown_pump" else reason for reason in pump]
     alerts = [
         _low(_open_low(seen, history, now_s, bool(stale)), trace, therapy, now_s, decision),
         *pump,
@@ -71,7 +78,7 @@ def open_alerts(history: History, therapy: Therapy, now_s: float, decision: Deci
     told = {"under_delivery", *(reason.code for reason in pump)}
     told |= set() if stale else {"stale_sensor"}
     told |= {"too_few_readings"} if pooled.time_s and sensor.too_few(pooled) else set()
-    return list(filter(None, [*alerts, _fallback(decision, told)]))
+    return list(filter(None, [*alerts, _fallback(decision, told, therapy.advisory)]))
 
 
 def _next_reading_due(trace: Trace, now_s: float) -> bool:
@@ -121,7 +128,8 @@ def _low(
             was = f"{glucose_mg_dl:.0f} mg/dL{'' if seen.code == 'low' else ' and falling'}"
             doubt = f"The sensor went silent {silent_s / 60:.0f} minutes ago, with glucose at {was}."
         advice = f"Check with a meter now. If low or in doubt, take {TREATMENT_G} g of fast carbohydrate."
-        return Reason(seen.code, f"{doubt} {advice}", {**seen.numbers, "carbs_g": TREATMENT_G})
+        unseen = {} if seen.code == "low" else {"low_in_min": 0.0}  # it may have begun
+        return Reason(seen.code, f"{doubt} {advice}", {**seen.numbers, **unseen, "carbs_g": TREATMENT_G})
 
     projected_mg_dl = sensor.projected_mg_dl(low.trace, sensor.steepest_mg_dl_per_min(low.trace), now_s)
     lowest_mg_dl = min(forecast_mg_dl, projected_mg_dl, glucose_mg_dl)
@@ -129,7 +137,14 @@ def _low(
     g_per_mg_dl = therapy.carb_ratio_g_per_u.at(second) / therapy.isf_mg_dl_per_u.at(second)
     carbs_g = min(max(math.ceil((RESCUE_TO_MG_DL - lowest_mg_dl) * g_per_mg_dl), least_g), RESCUE_RANGE_G[1])
     message = f"{seen.message} About {carbs_g} g of fast carbohydrate would {verb} it."
-    return Reason(seen.code, message, {**seen.numbers, "carbs_g": carbs_g})
+    ahead = {} if seen.code == "low" else _time_left(low.trace)
+    return Reason(seen.code, message, {**seen.numbers, **ahead, "carbs_g": carbs_g})
+
+
+def _time_left(trace: Trace) -> dict[str, float]:
+    """How long the 15-minute trend, which one noisy reading does not fool, takes to reach the limit."""
+    slope = [0.0, *sensor.slopes_mg_dl_per_min(trace)][-1]
+    return {"low_in_min": max(trace.glucose_mg_dl[-1] - sensor.LOW_MG_DL, 0.0) / -slope} if slope < 0 else {}
 
 
 def _lowest_forecast_mg_dl(decision: Decision | None, now_s: float) -> float:
@@ -163,7 +178,7 @@ def _silent_pump(history: History, therapy: Therapy, now_s: float) -> Reason | N
     return Reason("silent_pump", message, {"silent_min": silent_s / 60})
 
 
-def _fallback(decision: Decision | None, told: set[str]) -> Reason | None:
+def _fallback(decision: Decision | None, told: set[str], advisory: bool) -> Reason | None:
     if decision is None:
         return None
     reasons = decision.command.reasons
@@ -172,4 +187,7 @@ def _fallback(decision: Decision | None, told: set[str]) -> Reason | None:
         reasons = tuple(reason for reason in reasons if reason.code in ("solver_failed", "too_many_records"))
     if not reasons:
         return None
-    return Reason("fallback", " ".join(["The loop is not adjusting basal.", *(r.message for r in reasons)]))
+    opening = "The loop is not adjusting basal."
+    if advisory:  # the first reason is the fault; the others say what the pump would have been given
+        opening, reasons = "No advice on basal can be worked out.", reasons[:1]
+    return Reason("fallback", " ".join([opening, *(reason.message for reason in reasons)]))

@@ -34,9 +34,11 @@ class Right(StrEnum):
     ERASE = "erase a patient"
     TOKENS = "see, make or revoke tokens"
     SITE = "see or name a Nightscout site"
+    ACKNOWLEDGE = "acknowledge alerts"
+    NOTIFICATIONS = "see, set or test where alerts go"
 
 
-_ADMIN_ONLY = frozenset({Right.MODEL, Right.ERASE, Right.TOKENS, Right.SITE})
+_ADMIN_ONLY = frozenset({Right.MODEL, Right.ERASE, Right.TOKENS, Right.SITE, Right.NOTIFICATIONS})
 RIGHTS = {
     Role.SENSOR: frozenset({Right.READINGS}),
     Role.PUMP: frozenset({Right.READ_COMMAND, Right.DELIVERIES, Right.BOLUSES}),
@@ -44,7 +46,9 @@ RIGHTS = {
     Role.PERSON: frozenset(Right) - _ADMIN_ONLY,
     Role.ADMIN: frozenset(Right),
     # Apps look up what they have sent, and delete it, so an uploader may do that too.
-    Role.UPLOADER: frozenset(Right) - _ADMIN_ONLY - {Right.OVERRIDES, Right.THERAPY, Right.LEARN},
+    Role.UPLOADER: frozenset(Right)
+    - _ADMIN_ONLY
+    - {Right.OVERRIDES, Right.THERAPY, Right.LEARN, Right.ACKNOWLEDGE},
 }
 # Whatever sends records or doses belongs to one patient.
 _MAY_REACH_ALL = (Role.VIEWER, Role.ADMIN)

@@ -1,7 +1,7 @@
 """A change and the decision that follows from it, committed together."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -76,6 +76,8 @@ class Loop:
         self.metrics = metrics
         self.clock = Clock(settings.clock == "simulated")
         self._unsaved = Unsaved(settings.cache_dir / "unsaved", store.url.render_as_string())
+        # Each is given the patient after every commit, and must return at once.
+        self.watchers: list[Callable[[View], None]] = []
 
     def view(self, patient: str, simulated_s: float | None = None) -> View:
         with self.store.connect() as connection:
@@ -115,6 +117,8 @@ class Loop:
                 self._unsaved.clear(patient)
             self.metrics.decided(state.last.mode, state.last.status)
         change.view = self._view(state, now_s)
+        for watcher in self.watchers:
+            watcher(change.view)
 
     def erase(self, patient: str) -> None:
         erase(self.store, patient)

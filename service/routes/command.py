@@ -6,13 +6,13 @@ from fastapi import APIRouter, Request, Response
 from typing_extensions import TypedDict
 
 from controller_core.errors import InvalidInput
+from service._notify.shapes import Alert, alerts_json
 from service.access.roles import Right
 from service.context import Call, needs
 from service.errors import NotFound
 from service.http import answers
 from service.http.answers import answer
 from service.http.openapi import TIME, documented, parameter
-from service.nightscout._copy import all_alerts
 from service.store import decisions
 from service.store.history import Reader
 from service.store.record import Kind
@@ -48,10 +48,10 @@ def get_basal(call: Annotated[Call, needs(Right.READ_COMMAND)]) -> Response:
     return answer(answers.command_json(call.view().in_force()))
 
 
-@router.get("/alerts", openapi_extra=documented(list[answers.Reason]))
+@router.get("/alerts", openapi_extra=documented(list[Alert]))
 def get_alerts(call: Annotated[Call, needs(Right.READ)]) -> Response:
     """The open alerts. Each closes by itself when its cause ends."""
-    return answer([decisions.reason_json(alert) for alert in all_alerts(call.service.store, call.view())])
+    return answer(alerts_json(call.service.store, call.view()))
 
 
 _DECISION = parameter("decision", "The id of a past decision.", {"type": "string"})
@@ -85,9 +85,7 @@ _SPAN = (
 @router.get("/history", openapi_extra=documented(HistoryAnswer, None, *_SPAN))
 def get_history(request: Request, call: Annotated[Call, needs(Right.READ, "from", "to", "only")]) -> Response:
     """The records that count, oldest first, and the decisions in the order in which they were made."""
-    start_s, end_s = _bound(request, "from", EARLIEST_S), _bound(request, "to", LATEST_S)
-    if start_s > end_s and {"from", "to"} <= set(request.query_params):
-        raise InvalidInput("from", "is after `to`; swap them")
+    start_s, end_s = _span_s(request)
     parts = request.query_params.get("only", ",".join(_PARTS)).split(",")
     if not set(parts) <= set(_PARTS):
         raise InvalidInput("only", f"must be some of {','.join(_PARTS)}")
@@ -95,6 +93,13 @@ def get_history(request: Request, call: Annotated[Call, needs(Right.READ, "from"
         if reader.rows_in(start_s, end_s, "decisions" in parts, MAX_ROWS + 1) > MAX_ROWS:
             raise InvalidInput("from", f"the span holds over {MAX_ROWS:,} records; ask for a shorter one")
         return answer({part: _part(reader, part, start_s, end_s) for part in _PARTS if part in parts})
+
+
+def _span_s(request: Request) -> tuple[float, float]:
+    start_s, end_s = _bound(request, "from", EARLIEST_S), _bound(request, "to", LATEST_S)
+    if start_s > end_s and {"from", "to"} <= set(request.query_params):
+        raise InvalidInput("from", "is after `to`; swap them")
+    return start_s, end_s
 
 
 def _bound(request: Request, name: str, default_s: float) -> float:

@@ -9,6 +9,7 @@ from typing_extensions import TypedDict
 from controller_core.safety import sensor
 from controller_core.safety._sensors import sensors
 from controller_core.safety.on_board import carbs_on_board_g, insulin_on_board_u
+from service._notify.shapes import Alert, alerts_json
 from service.access.roles import Right
 from service.context import Call, needs
 from service.cycle import window
@@ -16,8 +17,6 @@ from service.cycle.loop import View
 from service.http import answers
 from service.http.answers import answer
 from service.http.openapi import documented
-from service.nightscout._copy import all_alerts
-from service.store.decisions import reason_json
 from service.store.store import Store
 from service.times import format_time
 
@@ -46,7 +45,7 @@ class Glance(TypedDict):
     insulin_on_board_u: float | None
     carbs_on_board_g: float | None
     override: answers.ActiveOverride | None
-    alerts: list[answers.Reason]
+    alerts: list[Alert]
     pump: answers.Pump | None
     overrides: list[answers.ActiveOverride]
 
@@ -117,5 +116,5 @@ def _glance(view: View, store: Store) -> dict[str, Any]:
             answers.override_json(one) for one in history.overrides if one.start_s <= now_s < one.end_s
         ],
         "pump": answers.pump_json(history, now_s),
-        "alerts": [reason_json(alert) for alert in all_alerts(store, view)] if therapy else [],
+        "alerts": alerts_json(store, view) if therapy else [],
     }

@@ -134,3 +134,10 @@ def test_a_fallback_is_an_alert_until_its_command_expires():
 def test_a_suspension_is_no_alert_and_hides_no_broken_controller():
     assert alerts(wish=3, overrides=[("suspend", 0, 60)]) == []
     assert codes(alerts(wish=FAILED, overrides=[("suspend", 0, 60)])) == ["fallback"]
+
+
+def test_advice_speaks_of_no_dose_that_it_gives():
+    advisory = {"advisory": True}
+    (alert,) = alerts(wish=FAILED, settings=advisory)
+    assert alert.code == "fallback" and alert.message.startswith("No advice on basal can be worked out.")
+    assert "U/h" in alerts(wish=FAILED)[0].message and "U/h" not in alert.message
