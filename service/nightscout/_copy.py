@@ -33,10 +33,7 @@ def _behind(store: Store, view: View) -> Reason | None:
     limit_s = BEHIND_S + min(as_float(status.get("everyS")) or 0.0, 3600.0)
     if behind_s <= limit_s:
         return None
-    cause = (
-        "choki follow has stopped reporting"
-        if silent_s > limit_s
-        else printable(text(status, "problem")[:200])
-    )
+    problem = printable(text(status, "problem")[:200])
+    cause = "the program that copies it has stopped reporting" if silent_s > limit_s else problem
     message = f"The copy of the Nightscout site is {behind_s / 60:.0f} minutes behind: {cause}. Check both."
     return Reason("copy_behind", message, {"behind_min": behind_s / 60})

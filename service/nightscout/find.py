@@ -28,6 +28,7 @@ _KEY = re.compile(
     r"find(?:\[(?P<group>\$and|\$or)\]\[(?P<branch>\d*)\])?"
     r"\[(?P<field>[^$\[\]][^\[\]]*)\](?:\[(?P<operator>\$\w+)\](?:\[\d*\])?)?"
 )
+_FALSE = ("false", "0", "")
 _WORDS = re.compile(r"/(?P<words>[\w |:-]+)/(?P<any_case>i?)")
 
 
@@ -40,7 +41,7 @@ class Condition(NamedTuple):
 
     def holds(self, document: Document, time_s: float) -> bool:
         if self.operator == "$exists":
-            return (_at(document, self.field) is not None) == (self.values[0] not in ("false", "0", ""))
+            return (_at(document, self.field) is not None) == (self.values[0] not in _FALSE)
         actual = time_s if self.field in TIME_FIELDS else _at(document, self.field)
         if self.operator in ORDERS:
             pair = _comparable(actual, self.values[0])
@@ -63,6 +64,8 @@ class Find:
     def parse(cls, parameters: Iterable[tuple[str, str]]) -> "Find":
         values: dict[tuple[str, str, str, int], list[Any]] = {}
         for position, (key, value) in enumerate(pair for pair in parameters if pair[0].startswith("find")):
+            if key.endswith("[$not][$exists]"):
+                key, value = key.replace("[$not]", ""), "true" if value in _FALSE else "false"
             parts = _KEY.fullmatch(key)
             if parts is None or (name := parts["operator"] or "$eq") not in OPERATORS:
                 forms = f"use find[field][operator] with one of {' '.join(OPERATORS)}"

@@ -17,6 +17,7 @@ from service.nightscout.paths import spellings
 
 # The release whose API this follows. Apps switch features off for what they take to be an old one.
 NIGHTSCOUT_VERSION = "15.0.7"
+_ENABLED = ["careportal", "basal", "iob", "cob", "loop", "pump"]
 _THRESHOLDS_MG_DL = {"bgHigh": 250, "bgTargetTop": 180, "bgTargetBottom": 70, "bgLow": 54}
 
 
@@ -36,7 +37,7 @@ def status(call: Annotated[Call, needs()]) -> Response:
             "serverTimeEpoch": round(1000 * now_s),
             "apiEnabled": True,
             "careportalEnabled": True,
-            "settings": {"units": "mg/dl", "enable": ["careportal"], "thresholds": _THRESHOLDS_MG_DL},
+            "settings": {"units": "mg/dl", "enable": _ENABLED, "thresholds": _THRESHOLDS_MG_DL},
             "choki": {"patient": call.patient, "advisory": advisory},
         }
     )

@@ -10,6 +10,7 @@ from controller_core.errors import InvalidInput
 from device_adapters.nightscout.identity import OBJECT_ID
 from service.access.roles import Right
 from service.context import Call
+from service.cycle.loop import View
 from service.errors import NotFound
 from service.http.bodies import read_body
 from service.http.openapi import documented, parameter
@@ -61,9 +62,9 @@ def _names_patient(request: Request) -> bool:
     return "patient" in request.query_params
 
 
-def _now_s(request: Request, call: Call) -> float | None:
+def _view(request: Request, call: Call) -> View | None:
     try:
-        return call.view().now_s
+        return call.view()
     except NotFound:
         if _names_patient(request):
             raise
@@ -76,15 +77,17 @@ def _list(
     find = _find(request)
     if not call.caller.may(Right.READ) and (find or count > 1 or (only and only[0] != "type")):
         call.caller.require(Right.READ)  # A bridge may ask for the newest entry, to know where to go on.
-    if (now_s := _now_s(request, call)) is None:
+    if (view := _view(request, call)) is None:
         return []
     with call.service.store.connect() as connection:
         documents = Documents(connection, call.patient, collection)
-        return listed(documents, find.and_equal(*only) if only else find, count, start_of(find, now_s))
+        return listed(
+            documents, find.and_equal(*only) if only else find, count, start_of(find, view.now_s), view
+        )
 
 
 def _delete(request: Request, call: Call, collection: str, find: Find) -> Response:
-    nobody = find.names_documents() and _now_s(request, call) is None
+    nobody = find.names_documents() and _view(request, call) is None
     deleted = 0 if nobody else upload.delete(call, collection, find)
     return _answer({"ok": 1, "n": deleted, "acknowledged": True, "deletedCount": deleted})
 
@@ -141,7 +144,7 @@ def _add_collection(collection: str) -> None:
 def set_aside(request: Request, call: Annotated[Call, needs(Right.READ)]) -> Response:
     """The uploaded rows of the last 30 days that were not used as they were sent, and why."""
     count, notes = _count(request, 100), []
-    if _now_s(request, call) is not None:
+    if _view(request, call) is not None:
         with call.service.store.connect() as connection:
             notes = Documents(connection, call.patient, upload.SET_ASIDE).newest(Find(), count)
     return _answer(

@@ -14,6 +14,7 @@ from service.access.roles import Caller, Right
 from service.context import Call
 from service.cycle.loop import Change
 from service.errors import NotFound
+from service.nightscout._served.echoes import without_echoes
 from service.nightscout.derive import derive_readings, derive_treatments
 from service.nightscout.documents import Documents, Stored
 from service.nightscout.find import Find
@@ -53,6 +54,7 @@ def _upload(
     with call.change(create=create) as change:
         now_s, documents = change.now_s, _documents(change, collection)
         rows = [Incoming.read(collection, row, now_s) for row in sent]
+        rows = without_echoes(_reader(change), collection, rows)
         if collection == "profile":
             therapy = _therapy(change)
             rows = [_checked_profile(row, therapy, call.caller.may(Right.THERAPY)) for row in rows]
@@ -68,7 +70,7 @@ def _upload(
                 set_aside[note.object_id] = note
                 answer = answer or {**(row.sent if isinstance(row.sent, dict) else {}), "_id": note.object_id}
                 answer["setAside"] = note.problem
-            answers.append(answer or {})
+            answers.append(answer or row.sent)  # an echo is answered as it came
         _apply(change, documents, versions.edits())
         if collection == "profile":
             _follow_newest_profile(change, documents, versions.edits(), call.caller)
@@ -126,9 +128,12 @@ def _current_therapy(call: Call) -> Therapy | None:
         return None
 
 
+def _reader(change: Change) -> Reader:
+    return Reader(change.write.connection, change.write.patient, change.write.revision)
+
+
 def _therapy(change: Change) -> Therapy | None:
-    write = change.write
-    versions = Reader(write.connection, write.patient, write.revision).therapies(float("inf"))
+    versions = _reader(change).therapies(float("inf"))
     return versions[0].therapy if versions else None
 
 
@@ -142,7 +147,7 @@ def _while_dosing(row: Incoming, therapy: Therapy) -> Incoming:
 
 
 def _checked_profile(row: Incoming, current: Therapy | None, sets_therapy: bool) -> Incoming:
-    if row.translation.problem or is_deleted(row.sent):
+    if not _is_kept(row) or is_deleted(row.sent):
         return row
     try:
         _allowed(row.sent, current, sets_therapy)

@@ -187,3 +187,26 @@ def test_a_copy_that_is_behind_or_no_longer_made_is_an_alert(app):
     assert behind() == []
     app.minute = 624
     assert "has stopped reporting" in behind()[0]
+
+
+def test_two_patients_who_follow_each_other_count_each_bolus_once(server):
+    def site_of(patient):
+        query = {"patient": patient}
+        server.client.put("/therapy", json=THERAPY | {"advisory": True}, params=query)
+        token = server.client.post("/tokens", json={"role": "uploader"}, params=query).json()["token"]
+        return Site(server.url, token)
+
+    def after_two_rounds():
+        for follower in 2 * followers:
+            assert not follower.copy(time.time()).set_aside
+        return [amounts(server, patient, "boluses", "units") for patient in ("one", "other")]
+
+    now_s = time.time()
+    with site_of("one") as one, site_of("other") as other:
+        followers = [Follower(one, other, now_s - 86400), Follower(other, one, now_s - 86400)]
+        for patient, age_s, units in (("one", 900, 3), ("other", 600, 1)):
+            bolus = {"time": iso(now_s - age_s), "units": units, "id": "pen"}
+            server.client.post("/bolus", json=bolus, params={"patient": patient}).raise_for_status()
+        assert after_two_rounds() == [[3, 1], [3, 1]]
+        server.client.delete("/bolus/pen", params={"patient": "other"}).raise_for_status()
+        assert after_two_rounds() == [[3], [3]]

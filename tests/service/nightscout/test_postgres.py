@@ -25,3 +25,8 @@ def test_uploads_queries_and_deletions_work_on_postgres_whatever_the_text(app):
     assert app("GET", "treatments", params={"find[_id]": odd}) == []
     assert app("DELETE", "treatments", params={"find[id]": odd})["n"] == 1
     assert app.counted("meals") == []
+    app.api("POST", "/bolus", {"time": stamp(590), "units": 2})
+    app.api("POST", "/meal", [{"time": stamp(minute), "carbs_g": 20} for minute in (570, 595)])
+    served = app("GET", "treatments", params={"count": 2})
+    assert [one.get("insulin") for one in app("POST", "treatments", served)] == [None, 2]
+    assert app.counted("boluses") == [2] and app("GET", "devicestatus")[0]["loop"]["iob"]["iob"] > 1

@@ -85,6 +85,32 @@ def test_py_nightscout_reads_every_collection(server, now_s):
     assert asyncio.run(api.get_latest_devices_status())["phone"].uploader.battery == 42
 
 
+def test_py_nightscout_follows_the_loop(server, now_s):
+    def post(route, age_s, **body):
+        return server.client.post(route, params=patient, json={"time": iso(now_s - age_s), **body}).json()
+
+    patient = {"patient": "followed"}
+    server.client.put("/therapy", params=patient, json=THERAPY).raise_for_status()
+    post("/meal", 900, carbs_g=40)
+    post("/bolus", 800, units=3)
+    post("/delivery", 700, rate_u_per_h=0.5, duration_min=30)
+    post("/pump-status", 0, serial="a", state="running", reservoir_u=88)
+    for age_s, glucose in ((600, 130), (300, 136), (0, 148)):
+        post("/cgm-reading", age_s, glucose=glucose)
+    token = server.client.post("/tokens", params=patient, json={"role": "viewer"}).json()["token"]
+    api = py_nightscout.Api(server.url, api_secret=token)
+
+    newest = asyncio.run(api.get_sgvs())[0]
+    assert (newest.sgv, newest.delta, newest.direction) == (148, 12, "SingleUp")
+    basal, bolus, meal = asyncio.run(api.get_treatments())
+    assert (basal.absolute, basal.duration, bolus.insulin, meal.carbs) == (0.5, 30, 3, 40)
+    (definition,) = asyncio.run(api.get_profiles()).profile_definitions
+    assert definition.get_default_profile().basal.value_at_date(newest.date) == 1
+    status = asyncio.run(api.get_latest_devices_status())["choki-loop"]
+    assert status.pump.reservoir == 88
+    assert 2 < status.loop["iob"]["iob"] <= 3 and 20 < status.loop["cob"]["cob"] <= 40
+
+
 def test_no_secret_reaches_the_log(server):
     for path in (
         f"entries?api_secret={TOKEN}",
