@@ -73,7 +73,7 @@ def _serving(port: int, token: str, log: Path) -> Iterator["subprocess.Popen[byt
     options = ["--host", HOST, "--port", str(port), "--clock", "simulated"]
     with log.open("wb") as output:
         process = subprocess.Popen(
-            [sys.executable, "-m", __name__, "serve", *options],
+            [sys.executable, "-P", "-m", __name__, "serve", *options],
             cwd=log.parent,
             env=environment,
             stdin=subprocess.PIPE,

@@ -2,11 +2,10 @@
 
 import os
 import sqlite3
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Engine, create_engine, event, exc, inspect, make_url, text
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, inspect, make_url, text
 
 from controller_core.errors import InvalidInput
 
@@ -15,6 +14,9 @@ SCHEMA_VERSION = "0004"
 # What a database raises when it is full, locked, damaged or out of reach.
 FAULTS = (exc.DBAPIError, exc.TimeoutError)
 
+# By path, since an import would find a folder of that name in the current directory first.
+_MIGRATIONS = Path(__file__).parents[2] / "migrations"
+_OLDEST_SQLITE = (3, 35)  # the first with RETURNING
 _MIGRATION_LOCK = 0x43484F4B49
 _FORMS = "give a file's path, sqlite:///PATH or postgresql://USER@HOST/NAME"
 
@@ -47,23 +49,50 @@ def connect(url: URL, wait_s: float, create: bool) -> Engine:
     """An engine whose commits are durable and whose waits end after `wait_s`."""
     pool = {"pool_size": 8, "max_overflow": 8, "pool_timeout": wait_s, "pool_use_lifo": True}
     if url.get_backend_name() == "sqlite":
+        if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+            problem = f"needs SQLite 3.35 or newer, and this Python has {sqlite3.sqlite_version}"
+            raise InvalidInput("--database", f"{problem}; install a newer Python, or use PostgreSQL")
         _prepare_file(Path(str(url.database)), create)
         engine = create_engine(url, connect_args={"timeout": wait_s}, hide_parameters=True, **pool)
         event.listen(engine, "connect", _tune_sqlite)
         return engine
-    # A host that dies inside a transaction must not hold its patient's lock for long.
-    limits = f"-c lock_timeout={round(1000 * wait_s)} -c idle_in_transaction_session_timeout=120000"
-    arguments = {
-        "connect_timeout": max(2, round(wait_s)),
-        "tcp_user_timeout": 30_000,
-        "options": f"{limits} {url.query.get('options', '')}",
-    }
+    arguments = {"connect_timeout": max(2, round(wait_s)), "tcp_user_timeout": 30_000}
     try:
-        return create_engine(url, connect_args=arguments, hide_parameters=True, pool_pre_ping=True, **pool)
+        engine = create_engine(url, connect_args=arguments, hide_parameters=True, pool_pre_ping=True, **pool)
     except ImportError:
         raise InvalidInput(
             "--database", "PostgreSQL needs its driver; install choki-loop[postgres]"
         ) from None
+    _limit_waits(engine, wait_s)
+    return engine
+
+
+def _limit_waits(engine: Engine, wait_s: float) -> None:
+    """By statements, since PgBouncer refuses start-up options. A limit in the URL's `options` stays."""
+    # A host that dies inside a transaction must not hold its patient's lock for long.
+    limits_ms = {"lock_timeout": round(1000 * wait_s), "idle_in_transaction_session_timeout": 120_000}
+    given = str(engine.url.query.get("options", ""))
+
+    def setting(for_transaction: bool) -> str:
+        ours = [(name, value) for name, value in limits_ms.items() if name not in given]
+        return "SELECT " + ",".join(f"set_config('{name}', '{ms}', {for_transaction})" for name, ms in ours)
+
+    @event.listens_for(engine, "connect", insert=True)
+    def on_connect(connection: Any, pool_entry: Any) -> None:
+        # A pooler greets its clients with a made-up process id. It may give each transaction to another
+        # server process, so nothing can be left in the session: no setting and no prepared statement.
+        (server_pid,) = connection.execute("SELECT pg_backend_pid()").fetchone()
+        pool_entry.info["pooled"] = server_pid != connection.info.backend_pid
+        if pool_entry.info["pooled"]:
+            connection.prepare_threshold = None
+        else:
+            connection.execute(setting(for_transaction=False))
+        connection.commit()
+
+    @event.listens_for(engine, "begin")
+    def on_begin(connection: Connection) -> None:
+        if connection.info["pooled"]:
+            connection.exec_driver_sql(setting(for_transaction=True))
 
 
 def file_identity(url: URL) -> tuple[int, int] | None:
@@ -105,7 +134,7 @@ def migrate(engine: Engine) -> None:
     from alembic import command, config, util
 
     setup = config.Config()
-    setup.set_main_option("script_location", str(files("migrations")).replace("%", "%%"))
+    setup.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
     with engine.begin() as connection:
         if engine.dialect.name == "sqlite":
             connection.exec_driver_sql("BEGIN IMMEDIATE")
