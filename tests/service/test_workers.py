@@ -1,6 +1,10 @@
 """`choki serve --workers`, as real processes."""
 
+import re
+import resource
+import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import httpx
 import pytest
@@ -34,3 +38,22 @@ def test_workers_keep_one_order_and_miss_no_acknowledged_bolus(tmp_path, databas
     assert TOKEN not in server.log() and "Traceback" not in server.log()
     with pytest.raises(httpx.ConnectError):
         httpx.get(f"{server.url}/health", trust_env=False)
+
+
+def test_several_workers_have_the_documented_metrics_from_the_start(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "deploy.md").read_text("utf-8")
+    documented = set(re.findall(r"`((?:choki|process)_\w+)", manual))
+    assert {"choki_decisions_total", "process_resident_memory_bytes"} <= documented
+    with Server(tmp_path, "--workers", "2") as server:
+        deadline = time.monotonic() + 180
+
+        def scrape():
+            text = server.client.get("/metrics").text
+            return text, float(re.search(r"^process_max_fds (.*)", text, re.MULTILINE)[1])
+
+        # Each worker has the same limit of open files, so their sum says how many were counted.
+        while (found := scrape())[1] != 2 * resource.getrlimit(resource.RLIMIT_NOFILE)[0]:
+            assert time.monotonic() < deadline, found
+            time.sleep(0.2)
+    assert documented <= set(re.findall(r"^# TYPE (\w+)", found[0], re.MULTILINE))
+    assert 'choki_learning_runs_total{outcome="failed"} 0.0' in found[0]
