@@ -1,4 +1,8 @@
-"""What the pump ran, from deliveries, its reports, unconfirmed commands and the schedule."""
+"""What the pump ran, from deliveries, its reports, unconfirmed commands and the schedule.
+
+Every decision runs this, so it works on whole arrays. tests/support/plain_basal.py states the same rules for
+one instant in plain Python, and a property test holds the two equal. Read and change that one first.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple

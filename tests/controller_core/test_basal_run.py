@@ -4,8 +4,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from controller_core.basal_run import basal_run
+from controller_core.limits import SCHEDULE_TOLERANCE_U_PER_H
 from controller_core.records import PastTherapy
-from tests.support.situations import at, history, schedule, therapy
+from tests.support import plain_basal
+from tests.support.situations import SECOND, at, history, report, schedule, therapy
 
 STEPPED = schedule(h0000=1, h1130=0.5, h1145=2)
 
@@ -18,30 +20,58 @@ def each_minute(person=None, start=-60, **records):
     return run.rate_u_per_h[pieces].tolist(), run.scheduled_u_per_h[pieces].tolist()
 
 
-def by_the_rules(minute, scheduled, deliveries, commands):
-    begun = [row for row in deliveries if row[0] <= minute]
-    start, rate, length = max(begun, default=(-999, 0, 0))
-    unsettled = [r for t, r, d in commands if start < t <= minute < t + d]
-    return max([rate if minute < start + length else scheduled, *unsettled])
-
-
-BASALS = st.lists(
-    st.tuples(st.integers(-95, 5), st.sampled_from([0, 0.7, 3]), st.integers(0, 30)), max_size=12
+# Whole minutes make ties likely. The seconds fall on both sides of "the same moment".
+MINUTES = st.builds(
+    lambda minute, second: minute + second * SECOND,
+    st.integers(-95, 5) | st.sampled_from([-60, -40, -20, 0]),
+    st.sampled_from([0, 0, 0, 0.5, 1]),
 )
+RATES = st.sampled_from([0, 0.7, 3])
+DELIVERIES = st.lists(st.tuples(MINUTES, RATES, st.integers(0, 30) | st.just(120)), max_size=10)
+COMMANDS = st.lists(st.tuples(MINUTES, RATES, st.integers(0, 30) | st.just(30)), max_size=10)
+THERAPIES = st.sampled_from(
+    [
+        therapy(basal_u_per_h=basal, advisory=advisory)
+        for advisory in (False, True)
+        for basal in (1, STEPPED, 2)
+    ]
+)
+REPORTS = st.builds(
+    report,
+    MINUTES,
+    st.sampled_from(["running", "stopped", "blocked", "empty", None]),
+    scheduled_u_per_h=st.sampled_from([None, 1, 1 + SCHEDULE_TOLERANCE_U_PER_H, 0.3, 2]),
+    log_complete=st.sampled_from([None, False, True]),
+    known=st.sampled_from([True, True, False]),
+)
+PAST = st.builds(PastTherapy, MINUTES.map(at), THERAPIES)
 UNBROKEN = [(minute, minute % 3, 30) for minute in range(-72, 5, 5)]
 
 
-@settings(max_examples=200)
-@given(BASALS, BASALS, st.sampled_from([1, STEPPED]))
-@example(UNBROKEN, UNBROKEN, 1)
-@example(UNBROKEN, [(minute - 1, 2.5, 30) for minute, _, _ in UNBROKEN], 1)
-@example(UNBROKEN[:6], UNBROKEN, 1)
-@example(UNBROKEN, UNBROKEN, STEPPED)
-def test_it_agrees_with_the_rules_applied_minute_by_minute(deliveries, commands, basal):
-    person = therapy(basal_u_per_h=basal)
-    scheduled = [person.scheduled_u_per_h(at(minute)) for minute in range(-60, 0)]
-    rates = [by_the_rules(minute, scheduled[minute], deliveries, commands) for minute in range(-60, 0)]
-    assert each_minute(person, deliveries=deliveries, commands=commands) == (rates, scheduled)
+@settings(max_examples=400)
+@given(DELIVERIES, COMMANDS, THERAPIES, st.lists(REPORTS, max_size=4), st.lists(PAST, max_size=2))
+@example(UNBROKEN, UNBROKEN, therapy(), [], [])
+@example(UNBROKEN, [(minute - 1, 2.5, 30) for minute, _, _ in UNBROKEN], therapy(), [], [])
+@example(UNBROKEN[:6], UNBROKEN, therapy(), [], [])
+@example(UNBROKEN, UNBROKEN, therapy(basal_u_per_h=STEPPED), [], [])
+@example(UNBROKEN, UNBROKEN, therapy(), [report(-32, "stopped", scheduled_u_per_h=2)], [])
+def test_it_agrees_with_the_plain_version_at_every_instant(deliveries, commands, person, reports, past):
+    records = history(
+        deliveries=deliveries,
+        commands=commands,
+        pump=sorted(reports, key=lambda one: one.time_s),
+        past=sorted(past, key=lambda one: one.until_s),
+    )
+    span = at(-60), at(0)
+    run = basal_run(records, person, *span)
+    assert (run.edges_s[0], run.edges_s[-1]) == span
+    assert (np.diff(run.edges_s) >= 0).all()
+    # A rate can change only at these instants.
+    for time_s in (at(minute) + second for minute in range(-60, 0) for second in (0, 0.5, 1)):
+        piece = run.edges_s.searchsorted(time_s, "right") - 1
+        assert run.rate_u_per_h[piece] == plain_basal.rate(records, person, time_s, *span), time_s - at(0)
+        assert run.scheduled_u_per_h[piece] == plain_basal.scheduled(records, person, time_s)
+    assert {edge_s % 60 for edge_s in run.edges_s} <= {0, 0.5, 1}
 
 
 def test_a_later_delivery_cuts_an_earlier_one_for_good():
