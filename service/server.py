@@ -1,5 +1,6 @@
 """Running the application on a port, in one process or several."""
 
+import json
 import logging
 import os
 import socket
@@ -48,9 +49,9 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
             return
     with tempfile.TemporaryDirectory(prefix="choki-metrics-") as folder:
         os.environ.setdefault(SHARED_FOLDER, folder)
-        os.environ.update(
-            CHOKI_TOKEN=token, CHOKI_CLOCK=settings.clock, CHOKI_DATABASE=settings.database_url()
-        )
+        for name, value in (settings.model_dump(mode="json") | {"token": token}).items():
+            text = value if isinstance(value, str) else "" if value is None else json.dumps(value)
+            os.environ[f"CHOKI_{name.upper()}"] = text  # each worker reads its settings from these
         # A worker that is importing JAX on a busy host answers late, and must not be killed for it.
         several = {"workers": workers, "timeout_worker_healthcheck": 60, **_OPTIONS}
         uvicorn.run(f"{__name__}:_app", factory=True, host=address, port=port, **several)

@@ -24,6 +24,8 @@ class Settings(BaseSettings):
     cached_patients: int = Field(default=2500, ge=1)
     # Compiled before /health says ready, together with the controllers of the stored patients.
     warm_up: tuple[ControllerName, ...] = ("adaptive",)
+    # None keeps them all. Learning reads the commands of four weeks.
+    keep_decisions_days: int | None = Field(default=None, ge=30, le=36_500)
 
     def database_url(self) -> str:
         if self.database is not None:

@@ -1,4 +1,4 @@
-"""Learning each night, once for each patient however many workers there are."""
+"""Learning and pruning each night, once for each patient however many workers there are."""
 
 import logging
 import threading
@@ -11,6 +11,7 @@ from controller_core.local_time import DAY_S
 from controller_core.therapy import Therapy
 from service.cycle.learning import Learner
 from service.cycle.loop import Loop
+from service.store._prune import prune_decisions
 from service.store.tables import patients
 
 # Each patient has a fixed minute between 02:00 and 05:00 local time, which spreads the work.
@@ -48,7 +49,7 @@ class Nightly:
                 while self.run_due(time.time()) and not self._stop.is_set():
                     pass
             except Exception as error:
-                _log.error("Nightly learning is put off: %s", error)
+                _log.error("The night's work is put off: %s", error)
 
     def run_due(self, now_s: float) -> int:
         """Serves some of the patients whose time has come, and says how many were due."""
@@ -68,6 +69,8 @@ class Nightly:
                 # Past the rest of this night, which daylight saving may lengthen.
                 next_s = next_night_s(patient, therapy, now_s + NIGHT_LENGTH_S)
             self._move(patient, now_s + CLAIM_S, next_s)
+            if days := self._loop.settings.keep_decisions_days:
+                prune_decisions(self._loop.store, patient, days, now_s)
         return len(rows)
 
     def _move(self, patient: str, from_s: float | None, to_s: float) -> bool:
