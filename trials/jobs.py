@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from controller_core.decision import Model
-from trials.arms import Arm
+from trials._arm import Arm
 from trials.draws.person import draw_body
 from trials.draws.streams import Streams
 from trials.loop import live

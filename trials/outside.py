@@ -18,7 +18,7 @@ import numpy as np
 
 from controller_core.decision import Case, Proposal, Reason, SolveStatus
 from controller_core.errors import InvalidInput
-from trials.arms import Dosing, Participant
+from trials._arm import Dosing, Participant
 from trials.cohort import base_patient
 from trials.results import STEP_MIN
 

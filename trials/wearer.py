@@ -13,7 +13,7 @@ from controller_core.records import Override
 from controller_core.safety.sensor import STALE_S
 from controller_core.therapy import Therapy
 from device_adapters.virtual.cgm import VirtualCgm
-from trials.arms import Arm, Order
+from trials._arm import Arm, Order
 from trials.ledger import Ledger
 from trials.results import MODES, Trace
 from trials.world import World

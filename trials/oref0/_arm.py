@@ -11,7 +11,7 @@ from controller_core.decision import STEP_S, Case, Command, Mode, Reason
 from controller_core.errors import InvalidInput
 from controller_core.records import Columns, Floats
 from controller_core.therapy import SCHEDULES, Therapy
-from trials.arms import Arm, Order, Participant
+from trials._arm import Arm, Order, Participant
 from trials.oref0._answers import Answer, Answers
 from trials.oref0._install import node_modules
 from trials.oref0._node import Node
