@@ -1,6 +1,7 @@
 FROM python:3.11-slim AS build
 COPY . /source
-RUN python -m venv /opt/choki && /opt/choki/bin/pip install --no-cache-dir "/source[postgres]"
+RUN python -m venv /opt/choki \
+    && /opt/choki/bin/pip install --no-cache-dir --constraint /source/constraints.txt "/source[postgres]"
 
 FROM python:3.11-slim
 COPY --from=build /opt/choki /opt/choki

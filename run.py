@@ -15,11 +15,14 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+# The versions in constraints.txt have no wheels for a later Python, which gets the newest ones instead.
+NEWEST_PINNED_PYTHON = (3, 14)
 
 
 def install(extras: str) -> None:
-    """Installs the project, unless that was done since pyproject.toml last changed."""
-    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    """Installs the project, unless that was done since its requirements last changed."""
+    requirements = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
+    wanted = hashlib.sha256(requirements + bytes(ROOT)).hexdigest()
     stamp = VENV / f"installed{extras}"
     if stamp.exists() and stamp.read_text() == wanted:
         return
@@ -27,6 +30,8 @@ def install(extras: str) -> None:
     if not PYTHON.exists():
         venv.create(VENV, with_pip=True)
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if sys.version_info[:2] <= NEWEST_PINNED_PYTHON:
+        pip += ["--constraint", "constraints.txt"]
     if subprocess.run([*pip, "--editable", f".{extras}"], cwd=ROOT, stdout=sys.stderr).returncode:
         sys.exit("The install failed; pip gives the cause above.")
     stamp.write_text(wanted)
