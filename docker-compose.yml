@@ -23,10 +23,17 @@ services:
     <<: *choki
     command: [choki, serve, --host, 0.0.0.0, --port, "8000"]
     restart: unless-stopped
-    environment:
+    environment:  # a variable in .env reaches the service only if it is listed here
       CHOKI_TOKEN: ${CHOKI_TOKEN:-}
       CHOKI_DATABASE: ${CHOKI_DATABASE:-}
       CHOKI_WORKERS: ${CHOKI_WORKERS:-1}
+      CHOKI_CLOCK: ${CHOKI_CLOCK:-wall}
+      CHOKI_DEADLINE_S: ${CHOKI_DEADLINE_S:-}
+      CHOKI_DATABASE_WAIT_S: ${CHOKI_DATABASE_WAIT_S:-}
+      CHOKI_CACHED_PATIENTS: ${CHOKI_CACHED_PATIENTS:-}
+      CHOKI_WARM_UP: ${CHOKI_WARM_UP:-}
+      CHOKI_KEEP_DECISIONS_DAYS: ${CHOKI_KEEP_DECISIONS_DAYS:-}
+      FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-127.0.0.1}
     ports: ["127.0.0.1:${CHOKI_PORT:-8000}:8000"]
     volumes: ["data:/data"]
     networks: [default, database]

@@ -8,6 +8,7 @@ from urllib.parse import parse_qs, urlsplit
 import httpx
 import pytest
 
+from service.settings import Settings
 from tests.support import postgres
 from tests.support.compose import ROOT, LocalCompose, image, read_compose
 from tests.support.service import CACHE_DIR, THERAPY
@@ -58,8 +59,17 @@ def test_the_image_gets_all_that_the_wheel_is_built_from():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
     allowed = re.findall(r"^!(.*)$", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
-    assert {"pyproject.toml", project["project"]["readme"], *packages} <= set(allowed)
+    assert {"pyproject.toml", "constraints.txt", project["project"]["readme"], *packages} <= set(allowed)
     assert json.loads(image("CMD")) == read_compose()["services"]["service"]["command"]
+
+
+def test_every_documented_setting_reaches_the_service():
+    manual = (ROOT / "docs" / "deploy.md").read_text("utf-8")
+    documented = set(re.findall(r"`(CHOKI_\w+|FORWARDED_ALLOW_IPS)", manual))
+    assert {f"CHOKI_{name.upper()}" for name in Settings.model_fields} <= documented
+    fixed = {"CHOKI_HOST", "CHOKI_PORT", "CHOKI_DATA_DIR", "CHOKI_CACHE_DIR"}  # by the port and the volume
+    given = {name: f"value of {name}" for name in documented - fixed}
+    assert read_compose(given)["services"]["service"]["environment"] == given
 
 
 def test_up_gives_three_patients_in_closed_loop_and_a_dashboard(tmp_path):
