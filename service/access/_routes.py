@@ -19,7 +19,7 @@ from service.http.schemas import Body
 from service.store.record import check_id
 from service.times import format_time
 
-router = APIRouter()
+router = APIRouter(tags=["tokens"])
 Admin = Annotated[Call, needs(Right.TOKENS)]
 
 

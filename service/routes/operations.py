@@ -3,13 +3,15 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import PlainTextResponse
+from fastapi.responses import HTMLResponse, PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from service.access.roles import Right
 from service.context import Call, needs, service_of, simulated_time_s
 from service.cycle.solver import MAX_HUNG
+from service.dashboard.files import CONTENT_SECURITY_POLICY
 from service.errors import Forbidden, Unavailable
+from service.http import _reference
 from service.http.answers import answer
 from service.http.openapi import document, documented
 
@@ -47,3 +49,11 @@ def get_metrics(call: Annotated[Call, needs(Right.READ)]) -> Response:
 @router.get("/openapi.json", include_in_schema=False)
 def get_openapi(request: Request) -> Response:
     return answer(document(request.app))
+
+
+@router.get("/docs", include_in_schema=False)
+def get_docs(request: Request) -> Response:
+    state = request.app.state
+    if not hasattr(state, "reference"):
+        state.reference = _reference.page(document(request.app))
+    return HTMLResponse(state.reference, headers={"Content-Security-Policy": CONTENT_SECURITY_POLICY})
