@@ -1,4 +1,4 @@
-"""Each row of the table in docs/nightscout.md, and what depends on the sender and on advisory use."""
+"""Each row of the table in cases.md, and what depends on the sender and on advisory use."""
 
 import json
 import re
@@ -11,7 +11,7 @@ from service.times import parse_time
 from tests.support.nightscout import profile, treatment
 from tests.support.service import START_S, THERAPY, stamp
 
-PAGE = (Path(__file__).parents[3] / "docs" / "nightscout.md").read_text("utf-8")
+PAGE = Path(__file__).with_name("cases.md").read_text("utf-8")
 TABLE = PAGE.split("| case | collection | documents | what counts | told |\n|---|---|---|---|---|\n")[1]
 ROWS = [[cell.strip() for cell in line.strip("|").split("|")] for line in TABLE.split("\n\n")[0].splitlines()]
 AMOUNTS = {
@@ -50,7 +50,7 @@ def in_words(history, now_minute):
 @pytest.mark.parametrize(
     ("case", "collection", "documents", "counts", "told"), ROWS, ids=[row[0] for row in ROWS]
 )
-def test_each_row_of_the_manual(uploader, case, collection, documents, counts, told):
+def test_each_case(uploader, case, collection, documents, counts, told):
     app, field = uploader(Role.UPLOADER), "dateString" if collection == "entries" else "created_at"
     sent = [json.loads(text) for text in re.findall(r"`(.*?)`", documents)]
     sent = [{field: stamp(app.minute + document.pop("at", 0)), **document} for document in sent]

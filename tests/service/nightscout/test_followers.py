@@ -192,6 +192,13 @@ def test_advice_is_never_shown_as_insulin(app):
     assert not any("enacted" in one for one in loops)
 
 
+def test_advice_changes_no_insulin_on_board(app):
+    assert read(app, 75, 68, 60)["rate_u_per_h"] == 0
+    app.minute = 620
+    read(app, 55)
+    assert status(app)["loop"]["iob"]["iob"] == 0 and app("GET", "treatments") == []
+
+
 def test_advice_hides_neither_the_status_nor_the_profile_of_the_loop_that_doses(uploader):
     app = uploader(Role.UPLOADER)
     theirs = app("POST", "devicestatus", {"device": "Trio", "created_at": stamp(500), "openaps": {}})
