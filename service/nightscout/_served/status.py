@@ -84,7 +84,8 @@ def _document(
     for name, amount in (("iob", decision.insulin_on_board_u), ("cob", decision.carbs_on_board_g)):
         if amount is not None:
             loop[name] = {name: round(amount, 2), "timestamp": stamp}
-    if forecast is not None and len(forecast.mean_mg_dl):
+    # In any other mode, the plan behind the forecast does not run.
+    if command.mode == Mode.CLOSED_LOOP and forecast is not None and len(forecast.mean_mg_dl):
         loop["predicted"] = {"startDate": iso(forecast.start_s), "values": forecast.mean_mg_dl.tolist()}
     if command.mode == Mode.FALLBACK:
         loop["failureReason"] = " ".join(reason.message for reason in command.reasons)

@@ -176,6 +176,8 @@ def test_a_status_holds_the_decisions_own_numbers_and_says_when_the_loop_fails(a
     loop, decision, forecast = status(app)["loop"], app.decision(), app.api("GET", "/forecast")
     assert "failureReason" not in loop and loop["predicted"]["values"] == forecast["mean_mg_dl"]
     assert loop["cob"]["cob"] == pytest.approx(decision["carbs_on_board_g"], abs=0.01)
+    app.api("POST", "/override", {"kind": "suspend", "duration_min": 60})
+    assert "predicted" not in status(app)["loop"]
 
 
 def test_advice_is_never_shown_as_insulin(app):
