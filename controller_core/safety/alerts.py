@@ -26,6 +26,8 @@ OUTLASTS_SENSOR_S = 30 * 60.0
 
 # Further ahead than an hour, a cut in basal can still prevent a low without food.
 FORECAST_AHEAD_S = 60 * 60.0
+# The consensus limit of a clinically significant low.
+_VERY_LOW_MG_DL = 54.0
 # Food should turn glucose clear of the limit, not on it.
 RESCUE_TO_MG_DL = 90.0
 # Less does nothing that a sensor can see. More at once overshoots: eat, wait, and look again.
@@ -128,7 +130,7 @@ def _low(
             was = f"{glucose_mg_dl:.0f} mg/dL{'' if seen.code == 'low' else ' and falling'}"
             doubt = f"The sensor went silent {silent_s / 60:.0f} minutes ago, with glucose at {was}."
         advice = f"Check with a meter now. If low or in doubt, take {TREATMENT_G} g of fast carbohydrate."
-        unseen = {} if seen.code == "low" else {"low_in_min": 0.0}  # it may have begun
+        unseen = {} if seen.code == "low" else {"very_low_in_min": 0.0}  # it may have begun
         return Reason(seen.code, f"{doubt} {advice}", {**seen.numbers, **unseen, "carbs_g": TREATMENT_G})
 
     projected_mg_dl = sensor.projected_mg_dl(low.trace, sensor.steepest_mg_dl_per_min(low.trace), now_s)
@@ -142,9 +144,9 @@ def _low(
 
 
 def _time_left(trace: Trace) -> dict[str, float]:
-    """How long the 15-minute trend, which one noisy reading does not fool, takes to reach the limit."""
+    """How soon after the newest reading the 15-minute trend, the less noisy one, reaches a serious low."""
     slope = [0.0, *sensor.slopes_mg_dl_per_min(trace)][-1]
-    return {"low_in_min": max(trace.glucose_mg_dl[-1] - sensor.LOW_MG_DL, 0.0) / -slope} if slope < 0 else {}
+    return {"very_low_in_min": (_VERY_LOW_MG_DL - trace.glucose_mg_dl[-1]) / slope} if slope < 0 else {}
 
 
 def _lowest_forecast_mg_dl(decision: Decision | None, now_s: float) -> float:

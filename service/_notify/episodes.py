@@ -67,7 +67,7 @@ def advance(known: Sequence[Episode], moment: Moment, audience: bool = True) -> 
     episodes = {episode.code: episode for episode in known if episode.closed_s is None}
     before, number = set(episodes.values()), max((episode.number for episode in known), default=0)
     for code in [code for code in causes if code not in episodes]:
-        ends_s = [old.closed_s for old in known if old.code == code and old.closed_s is not None]
+        ends_s = [old.closed_s for old in known if old.code == code and old.level and old.closed_s]
         recurs, number = any(0 <= now_s - end_s < RECURS_WITHIN_S for end_s in ends_s), number + 1
         episodes[code] = Episode(number, code, now_s, causes[code].message, level_of(causes[code]), recurs)
 

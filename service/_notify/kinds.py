@@ -5,14 +5,15 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from controller_core.decision import Reason
+from controller_core.safety.alerts import _VERY_LOW_MG_DL
 
 Numbers = Mapping[str, float]
 
-# The gate stops basal well before a low, which often prevents it. A person is called only when the steady
-# trend is this close to the limit. Chosen on the first fold of benchmarks/low_warnings.py.
-WARN_AHEAD_MIN = 12.0
-# The consensus limit of a clinically significant low.
-VERY_LOW_MG_DL = 54.0
+# Most predicted lows never come. A person is called only when the trend reaches 54 mg/dL this soon.
+# Chosen on fold A of benchmarks/alerts.py.
+WARN_AHEAD_MIN = 20.0
+# A low is worse again at the floor of a sensor, which shows nothing under 40 mg/dL.
+WORSE_LOWS_MG_DL = (_VERY_LOW_MG_DL, 41.0)
 
 
 class Kind(NamedTuple):
@@ -30,8 +31,8 @@ class Kind(NamedTuple):
     wait_s: float = 0.0
 
 
-def _under(name: str, limit: float) -> Callable[[Numbers], int]:
-    return lambda numbers: 1 + (numbers.get(name, math.inf) < limit)
+def _under(name: str, *steps: float) -> Callable[[Numbers], int]:
+    return lambda numbers: 1 + sum(numbers.get(name, math.inf) < step for step in steps)
 
 
 def _over(name: str, limit: float) -> Callable[[Numbers], int]:
@@ -47,13 +48,13 @@ KINDS = {
         "Take fast carbohydrate now, and check again in 15 minutes. "
         "If the person cannot swallow or be woken, give glucagon and call emergency services.",
         urgent=True,
-        level=_under("glucose_mg_dl", VERY_LOW_MG_DL),
+        level=_under("glucose_mg_dl", *WORSE_LOWS_MG_DL),
         clear_mg_dl=(85.0, math.inf),
     ),
     "predicted_low": Kind(
         "Low glucose expected",
         "Check glucose now, and take fast carbohydrate if it keeps falling. Do not drive until it is steady.",
-        level=lambda numbers: int(numbers.get("low_in_min", math.inf) <= WARN_AHEAD_MIN),
+        level=lambda numbers: int(numbers.get("very_low_in_min", math.inf) <= WARN_AHEAD_MIN),
         covered_by=("low",),
         clear_mg_dl=(110.0, math.inf),
     ),

@@ -142,6 +142,6 @@ class Outbox:
         if row.kind == "cleared":
             if holds or time.time() - row.queued_s > NEWS_S:
                 return None
-        elif not holds or episode.closed_s is not None:
-            return None  # the message about its end, or about the alert that it turned into, will tell of it
+        elif episode.closed_s is not None:
+            return None  # the message about the alert that it turned into tells of it
         return words.message(row.patient, view.state.require_therapy().timezone, episode, row.kind, moment)

@@ -21,7 +21,7 @@ class Text(NamedTuple):
 
 
 def message(patient: str, timezone: str, episode: Episode, occasion: Occasion, moment: Moment) -> Text:
-    """It describes `moment`, and says when that was. The cause holds then, unless it has cleared."""
+    """It describes `moment`, and says when that was."""
     kind, now_s = kind_of(episode.code), moment.now_s
     cause = next((alert for alert in moment.alerts if alert.code == episode.code), None)
     since = _clock(episode.opened_s, timezone)
@@ -30,8 +30,12 @@ def message(patient: str, timezone: str, episode: Episode, occasion: Occasion, m
         lines += [f"This began {since}."] if now_s - episode.opened_s >= 60 else []
     else:
         ended = _clock(episode.quiet_s or episode.closed_s or now_s, timezone)
-        lines = [f"The alert “{kind.title}” began {since} and ended {ended}."]
-        lines += [f"Glucose is {moment.glucose_mg_dl:.0f} mg/dL."] if moment.glucose_mg_dl else []
+        end = f"ended {ended}" if occasion == "cleared" else "has eased for now"  # the latter, if it is late
+        lines = [f"The alert “{kind.title}” began {since} and {end}."]
+        if moment.glucose_mg_dl:
+            lines.append(f"Glucose is {moment.glucose_mg_dl:.0f} mg/dL.")
+        elif kind.clear_mg_dl:
+            lines.append("There is no recent reading to confirm that, so check with a meter.")
         if others := [kind_of(alert.code).title for alert in moment.alerts]:
             lines.append(f"Open now: {'; '.join(others)}.")
     urgent = "URGENT. " if kind.urgent and occasion != "cleared" else ""

@@ -115,6 +115,17 @@ def test_a_receiver_that_was_down_hears_what_holds_now(api, receiver):
     assert fetch(api, "/notifications")["receivers"][0]["problem"] is None
 
 
+@pytest.mark.parametrize(("mg_dl", "title", "told"), [(72, LOW, "has eased"), (95, OVER, "ended at 09:05")])
+def test_a_low_that_passed_while_the_receiver_was_down_is_still_told(api, receiver, mg_dl, title, told):
+    receiver.status = 503
+    listen(api, receiver.url)
+    read(api, 0, 66, mg_dl)
+    eventually(lambda: len(receiver.paths) > 3)
+    receiver.status = 200
+    settled(api)
+    assert receiver.titles() == [title] and told in receiver.messages[0]["message"]
+
+
 def test_secrets_stay_out_of_answers_and_logs(api, receiver, caplog):
     caplog.set_level(logging.DEBUG)
     receiver.status = 401
