@@ -1,1 +1,1 @@
-"""`adaptive` against oref0 in closed loop, with an ablation."""
+"""The controller: against oref0 in closed loop, its forecasts for real people, and its speed."""

@@ -10,7 +10,7 @@ from controller_core.safety.alerts import _VERY_LOW_MG_DL
 Numbers = Mapping[str, float]
 
 # Most predicted lows never come. A person is called only when the trend reaches 54 mg/dL this soon.
-# Chosen on fold A of benchmarks/alerts.py.
+# Chosen on fold A of benchmarks/service/alerts.py.
 WARN_AHEAD_MIN = 20.0
 # A low is worse again at the floor of a sensor, which shows nothing under 40 mg/dL.
 WORSE_LOWS_MG_DL = (_VERY_LOW_MG_DL, 41.0)

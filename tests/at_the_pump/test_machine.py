@@ -1,4 +1,4 @@
-"""A short, seeded run of the state machine. `python -m benchmarks.pump_machine` is the long one."""
+"""A short, seeded run of the state machine. `python -m benchmarks.gate.pump_machine` is the long one."""
 
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis.stateful import run_state_machine_as_test

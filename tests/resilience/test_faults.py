@@ -1,4 +1,4 @@
-"""A quick version of each fault that `python -m benchmarks.break_it` counts."""
+"""A quick version of each fault that `python -m benchmarks.service.break_it` counts."""
 
 import pytest
 

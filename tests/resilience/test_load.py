@@ -1,4 +1,4 @@
-"""A quick version of each load that `python -m benchmarks.break_it` counts."""
+"""A quick version of each load that `python -m benchmarks.service.break_it` counts."""
 
 from tests.resilience.concurrent_requests import race
 from tests.resilience.generated_requests import fuzz

@@ -32,7 +32,7 @@ class Roughness(NamedTuple):
     gap_log_sd: float
 
 
-# Fitted to real people's readings by `python -m benchmarks.fit_sensor`.
+# Fitted to real people's readings by `python -m benchmarks.trials.fit_sensor`.
 ROUGH = Roughness(0.92, 0.79, 2.81, 1.17, 7.0, 0.97)
 
 

@@ -1,4 +1,4 @@
-"""How often the gate doubts a real sensor: `python -m benchmarks.gate_sensors [FOLDER]...`.
+"""How often the gate doubts a real sensor: `python -m benchmarks.gate.sensors [FOLDER]...`.
 
 The gate is asked for a raise at every reading, and the alerts are looked at just before each, when they are
 likeliest to be open. An alert about the sensor is counted as false unless readings really were missing.
@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.gate_trials import print_header, print_row
+from benchmarks.gate.trials import print_header, print_row
 from controller_core.decide import conclude
 from controller_core.decision import Case, Proposal, SolveStatus
 from controller_core.readings import usable

@@ -1,4 +1,4 @@
-"""`choki follow` against Nightscout itself: `python -m benchmarks.real_nightscout DIR`.
+"""`choki follow` against Nightscout itself: `python -m benchmarks.data.real_nightscout DIR`.
 
 DIR is a checkout of nightscout/cgm-remote-monitor in which `npm install` has run. `node` and `mongod` must be
 on the PATH. Every program listens on loopback only. It ends with status 1 if the copy ever fails to catch up.

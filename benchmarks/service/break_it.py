@@ -1,4 +1,4 @@
-"""Breaks a real service and counts what goes wrong: `python -m benchmarks.break_it [--only kills ...]`.
+"""Breaks a real service and counts the harm: `python -m benchmarks.service.break_it [--only kills ...]`.
 
 The faults are those of tests/resilience, so this needs the test extra, and Linux. It exits with status 1 if
 anything went wrong. Every request goes to a service that it has started itself.

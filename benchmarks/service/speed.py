@@ -1,4 +1,4 @@
-"""How quickly the service answers a reading, and starts. `python -m benchmarks.service_speed`
+"""How quickly the service answers a reading, and starts. `python -m benchmarks.service.speed`
 
 Servers are real processes on SQLite, asked in turn over loopback with a sensor's token. Each reading
 leads to a decision, which a delivery then confirms.
@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.service_setup import NOW_S, Client, fill
+from benchmarks.service.setup import NOW_S, Client, fill
 from controller_core.decision import STEP_S
 from service.access.roles import Role
 from service.access.tokens import Tokens
@@ -33,7 +33,7 @@ BARE, WEEKS, YEAR = "bare route", "two weeks stored", "a year stored"
 def bare_route(folder: Path) -> Iterator[Client]:
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    command = [sys.executable, "-m", "benchmarks.service_bare", str(folder / "bare.db"), str(port)]
+    command = [sys.executable, "-m", "benchmarks.service.bare", str(folder / "bare.db"), str(port)]
     with subprocess.Popen(command) as process:
         try:
             while process.poll() is None:

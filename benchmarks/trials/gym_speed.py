@@ -1,4 +1,4 @@
-"""Steps a second beside simglucose's own Gymnasium environment: `python -m benchmarks.gym_speed`.
+"""Steps a second beside simglucose's own Gymnasium environment: `python -m benchmarks.trials.gym_speed`.
 
 All run in one process, take turns, and are timed in CPU seconds. Each lives whole days under scheduled basal,
 and pays for the reset that starts each day. Loading and compiling are not counted.

@@ -1,11 +1,11 @@
-"""The service's memory over many decisions. `python -m benchmarks.service_memory --decisions 100000`"""
+"""The service's memory over many decisions. `python -m benchmarks.service.memory --decisions 100000`"""
 
 import argparse
 import tempfile
 
 import psutil
 
-from benchmarks.service_setup import NOW_S, Client, fill
+from benchmarks.service.setup import NOW_S, Client, fill
 from controller_core.decision import STEP_S
 from service.store.store import Store
 from tests.support.service import TOKEN, Server

@@ -1,4 +1,4 @@
-"""The messages that 15 real people would have got: `python -m benchmarks.alerts [--fold a|b]`.
+"""The messages that 15 real people would have got: `python -m benchmarks.service.alerts [--fold a|b]`.
 
 Each whole history is followed in advisory mode, with a day-one model that was fitted on the other fold.
 The service's own rules decide what is sent, and nobody acknowledges anything. docs/alerts.md has the terms.

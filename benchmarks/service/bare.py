@@ -1,4 +1,4 @@
-"""The yardstick of `service_speed`: a FastAPI route that commits one row, as durably as the service does."""
+"""The yardstick of `speed`: a FastAPI route that commits one row, as durably as the service does."""
 
 import sys
 from datetime import datetime

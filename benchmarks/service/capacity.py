@@ -1,4 +1,4 @@
-"""How many patients one core holds. `python -m benchmarks.service_capacity [--patients N] [--postgres]`
+"""How many patients one core holds. `python -m benchmarks.service.capacity [--patients N] [--postgres]`
 
 Each patient has a full decision window and a learned model. In a round, every patient sends a reading,
 fetches the command and confirms it, from several connections at once and without a pause. One worker
@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 from sqlalchemy import insert, literal, select
 
-from benchmarks.service_setup import NOW_S, Client, fill
+from benchmarks.service.setup import NOW_S, Client, fill
 from controller_core.decision import STEP_S
 from service.access.roles import Role
 from service.access.tokens import Tokens

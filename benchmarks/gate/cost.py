@@ -1,11 +1,11 @@
-"""What the gate costs on days without a fault: `python -m benchmarks.gate_cost`.
+"""What the gate costs on days without a fault: `python -m benchmarks.gate.cost`.
 
 `adaptive` lives the same days with the gate and without it.
 """
 
 from collections import Counter
 
-from benchmarks.gate_trials import each, print_header, print_row, run
+from benchmarks.gate.trials import each, print_header, print_row, run
 from trials.arms import Arm
 
 HEALTHY = ("everyday", "unannounced", "varied-everyday")

@@ -1,4 +1,4 @@
-"""What a reading costs when its window is crowded: `python -m benchmarks.crowded_window`.
+"""What a reading costs when its window is crowded: `python -m benchmarks.service.crowded_window`.
 
 Each row is the median of five readings, in this process, over that of a patient with an ordinary day.
 """
@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.gate_trials import print_header, print_row
+from benchmarks.gate.trials import print_header, print_row
 from service.store.record import RecordRow
 from tests.support.service import START_S, THERAPY, at, in_process, reading, send
 

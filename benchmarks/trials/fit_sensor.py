@@ -1,4 +1,4 @@
-"""Fits the rough sensor to real people's readings: `python -m benchmarks.fit_sensor [--samples DIR]`.
+"""Fits the rough sensor to real people's readings: `python -m benchmarks.trials.fit_sensor [--samples DIR]`.
 
 No file holds true glucose, so the fit goes by what glucose is too slow to cause: the second difference of
 readings five minutes apart. Jitter is added to simglucose's sensor until that difference's typical size, 99th
@@ -6,12 +6,12 @@ percentile and correlation with the next one are nearest to the real sensors'. G
 """
 
 import argparse
-import os
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import least_squares
 
+from benchmarks.people import SAMPLES
 from controller_core import limits
 from controller_core.decision import STEP_S
 from controller_core.readings import usable
@@ -23,7 +23,6 @@ from trials.runner import run_trial
 # Five-minute sensors. Left out: the two people whom the forecast benchmark holds out, and AZT1D 08, whose
 # fractional values are not a sensor's own.
 FILES = ("azt1d_subject05.csv", "t1d_uom_2308.zip", "dexcom_clarity_g6.csv", "nightscout_iaps.zip")
-SAMPLES = Path(os.environ.get("CHOKI_SAMPLES", Path(__file__).resolve().parents[2] / "shared" / "samples"))
 # Anything longer is a sensor that was not worn, or a hole in the export.
 MAX_GAP_STEPS = 72
 

@@ -1,4 +1,4 @@
-"""A long run of the state machine at the pump: `python -m benchmarks.pump_machine`.
+"""A long run of the state machine at the pump: `python -m benchmarks.gate.pump_machine`.
 
 It needs the `test` extra. It counts how often each rule applied and was broken, and ends with status 1 if any
 was. `--revision` runs the same machine against another commit's service, relay, driver and emulator.
@@ -19,7 +19,7 @@ from hypothesis.stateful import run_state_machine_as_test
 from tests.at_the_pump.bench import greedy_service
 from tests.at_the_pump.machine import Loop, Tally
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 
 
 def against(revision: str, arguments: list[str]) -> int:
@@ -29,7 +29,7 @@ def against(revision: str, arguments: list[str]) -> int:
         for ours in ("tests", "benchmarks"):
             shutil.copytree(ROOT / ours, Path(folder) / ours, dirs_exist_ok=True)
         return subprocess.run(
-            [sys.executable, "-m", "benchmarks.pump_machine", *arguments], cwd=folder
+            [sys.executable, "-m", "benchmarks.gate.pump_machine", *arguments], cwd=folder
         ).returncode
 
 

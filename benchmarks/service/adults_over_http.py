@@ -1,6 +1,7 @@
 """The 10 adults on `everyday`, each dosed by a real service over HTTP, from their settings alone.
 
-python -m benchmarks.adults_over_http [--patients adults] [--days 3] [--seed 1] [--plant fast] [--learn]
+python -m benchmarks.service.adults_over_http [--patients adults] [--days 3] [--seed 1] [--plant fast]
+    [--learn]
 """
 
 import argparse

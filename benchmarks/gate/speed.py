@@ -1,11 +1,11 @@
-"""The time of the gate and its sums, against a whole decision: `python -m benchmarks.gate_speed`."""
+"""The time of the gate and its sums, against a whole decision: `python -m benchmarks.gate.speed`."""
 
 from collections.abc import Callable
 from timeit import repeat
 
 import numpy as np
 
-from benchmarks.gate_trials import print_header, print_row
+from benchmarks.gate.trials import print_header, print_row
 from controller_core.basal_run import basal_run
 from controller_core.decide import conclude, decide
 from controller_core.decision import DECISION_WINDOW_S, Case

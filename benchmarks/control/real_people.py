@@ -1,4 +1,4 @@
-"""Forecast errors on 15 real people: `python -m benchmarks.real_people [--samples DIR]`.
+"""Forecast errors on 15 real people: `python -m benchmarks.control.real_people [--samples DIR]`.
 
 Each person is forecast with a population that was fitted on the other fold.
 """

@@ -1,4 +1,4 @@
-"""How fast trials run, and how they grow: `python -m benchmarks.trial_speed [--full]`.
+"""How fast trials run, and how they grow: `python -m benchmarks.trials.speed [--full]`.
 
 Everything runs in one process and is timed in CPU seconds, so the ratio is core for core. With --full, 1,000
 drawn people also live 14 days through `choki trial`, report included, while its processes' memory is watched.

@@ -1,4 +1,4 @@
-"""One decision against oref0's, and one solve against IPOPT's: `python -m benchmarks.decision_speed`.
+"""One decision against oref0's, and one solve against IPOPT's: `python -m benchmarks.control.decision_speed`.
 
 The person has four weeks of history and a model learned from them. Times are wall-clock medians.
 """
@@ -8,7 +8,7 @@ import time
 import casadi
 import numpy as np
 
-from benchmarks.oref0 import decision_seconds
+from benchmarks.control.oref0 import decision_seconds
 from controller_core import adaptive
 from controller_core.decide import decide, learn
 from controller_core.decision import STEP_S, Case

@@ -1,10 +1,10 @@
-"""Each fault in closed loop, beside constant basal and oref0: `python -m benchmarks.gate_faults`.
+"""Each fault in closed loop, beside constant basal and oref0: `python -m benchmarks.gate.faults`.
 
 oref0's traces come from its disk cache; the first run of a seed takes several minutes more to fill it.
 The last row is `blocked` again, for a person who adds no correction to their meal boluses.
 """
 
-from benchmarks.gate_trials import each, print_header, print_row, run
+from benchmarks.gate.trials import each, print_header, print_row, run
 from trials.scenarios.files import scenario_from_dict
 
 FAULTS = ("dropout", "spikes", "compression", "stuck", "drift", "lost-link", "blocked")

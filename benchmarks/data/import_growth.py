@@ -1,4 +1,4 @@
-"""Time and memory of `choki import`: `python -m benchmarks.import_growth [--formats plain xlsx ...]`.
+"""Time and memory of `choki import`: `python -m benchmarks.data.import_growth [--formats plain xlsx ...]`.
 
 Each run is a process of its own on a new SQLite file. Times are CPU seconds, less those of a one-row import.
 """

@@ -1,4 +1,4 @@
-"""Whether it helps to tell the loop of an illness or a slow meal: `python -m benchmarks.telling`.
+"""Whether it helps to tell the loop of an illness or a slow meal: `python -m benchmarks.control.telling`.
 
 The same people live the same days twice, with the same boluses. Untold, the illness has no override, and the
 slow meal is logged as if it were eaten at once.
@@ -9,7 +9,7 @@ import argparse
 import numpy as np
 from scipy.stats import t
 
-from benchmarks.gate_trials import each, print_header, print_row
+from benchmarks.gate.trials import each, print_header, print_row
 from controller_core.records import Floats
 from trials.runner import run_trial
 from trials.scenarios.files import load_scenario

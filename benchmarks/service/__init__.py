@@ -1,0 +1,1 @@
+"""The service: its speed, its capacity, and how it bears faults."""

@@ -1,0 +1,1 @@
+"""Virtual trials: their speed, and the fit of their sensor."""
