@@ -15,7 +15,7 @@ from service.nightscout.documents import within
 from service.nightscout.find import Find
 from service.store import _pump_reports, decisions, tables
 from service.store.history import Reader
-from service.store.record import Record
+from service.store.record import RecordRow
 
 # No command lasts longer, so no earlier delivery can be running one.
 _COMMAND_S = 3600.0
@@ -58,7 +58,7 @@ def newest(
     return found
 
 
-def _running(decision: decisions.Stored, near: list[Record]) -> Record | None:
+def _running(decision: decisions.Stored, near: list[RecordRow]) -> RecordRow | None:
     """Where no delivery names the command: the pump's last word, if that is the commanded rate."""
     last = near[-1] if near else None
     if last is None or last.amount != decision.rate_u_per_h or not last.duration_min:
@@ -67,7 +67,7 @@ def _running(decision: decisions.Stored, near: list[Record]) -> Record | None:
 
 
 def _document(
-    decision: decisions.Stored, advisory: bool, delivery: Record | None, pump: PumpReport | None
+    decision: decisions.Stored, advisory: bool, delivery: RecordRow | None, pump: PumpReport | None
 ) -> dict[str, Any]:
     time_s, command, forecast = decision.time_s, decision.command(), decision.decision().proposal.forecast
     stamp = iso(time_s)
