@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -23,16 +23,22 @@ M = TypeVar("M", bound=BaseModel)
 
 
 async def read_body(request: Request, limit_bytes: int = MAX_BODY_BYTES) -> bytes:
+    body = bytearray()
+    async for chunk in _chunks(request, limit_bytes):
+        body += chunk
+    return bytes(body)
+
+
+async def _chunks(request: Request, limit_bytes: int) -> AsyncIterator[bytes]:
     too_large = TooLarge("body", f"is over {limit_bytes:,} bytes; send less at a time")
     declared = request.headers.get("Content-Length", "")
     if declared.isdecimal() and (len(declared) > 18 or int(declared) > limit_bytes):
         raise too_large
-    body = bytearray()
     async for chunk in request.stream():
-        body += chunk
-        if len(body) > limit_bytes:
+        limit_bytes -= len(chunk)
+        if limit_bytes < 0:
             raise too_large
-    return bytes(body)
+        yield chunk
 
 
 def parse_json(body: bytes) -> Any:

@@ -14,6 +14,7 @@ from service.access.roles import Right
 from service.context import Call, needs
 from service.cycle import window
 from service.cycle.loop import View
+from service.dashboard import _compare
 from service.http import answers
 from service.http.answers import answer
 from service.http.openapi import documented
@@ -86,7 +87,8 @@ def get_patients(request: Request, call: Annotated[Call, needs(Right.READ)]) -> 
 @router.delete("/patient", status_code=204, openapi_extra=documented())
 def delete_patient(request: Request, call: Annotated[Call, needs(Right.ERASE)]) -> None:
     """Erases the patient's records, decisions, models and tokens. It cannot be undone."""
-    call.service.loop.erase(call.patient)
+    with _compare.forgetting(call):
+        call.service.loop.erase(call.patient)
     request.app.state.glances.pop(call.patient, None)
 
 
