@@ -6,18 +6,21 @@ const PATIENCE_S = 8;
 export class Refusal extends Error {
   constructor(status, message, field = null) {
     super(message);
-    Object.assign(this, { status, field });
+    this.status = status;
+    this.field = field;
   }
 }
 
-export async function request(method, path, { query = {}, body, patienceS = PATIENCE_S } = {}) {
+/** A body is sent as JSON, unless it is a Blob. */
+export async function request(method, path, { query = {}, body = undefined, patienceS = PATIENCE_S } = {}) {
+  const asJson = body && !(body instanceof Blob);
   const search = new URLSearchParams(Object.entries(query).filter(([, value]) => value != null));
   let response, text;
   try {
     response = await fetch(`${path}?${search}`, {
       method,
-      headers: body ? { 'Content-Type': 'application/json' } : {},
-      body: body && JSON.stringify(body),
+      headers: asJson ? { 'Content-Type': 'application/json' } : {},
+      body: asJson ? JSON.stringify(body) : body,
       signal: AbortSignal.timeout(1000 * patienceS),
     });
     text = await response.text();

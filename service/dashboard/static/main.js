@@ -1,5 +1,6 @@
 // The frame: signing in, choosing the view from the address, and the banners that every view shows.
 import { request } from './api.js';
+import { compareView } from './compare.js';
 import { button, empty, h, icon, iconButton, segments, show, toast } from './dom.js';
 import * as format from './format.js';
 import { alertBanners, sensorState } from './glance.js';
@@ -9,14 +10,18 @@ import { Page, address } from './page.js';
 import { patientsView } from './patients.js';
 import { isDark, prefer, preferences, toggleTheme } from './preferences.js';
 import { profileView } from './profile.js';
+import { setupView } from './setup.js';
+import { labelOf, links } from './navigation.js';
 import { signIn, signInForm } from './sign_in.js';
 import { therapyView } from './therapy.js';
 
 const VIEWS = {
   now: nowView,
   profile: profileView,
+  compare: compareView,
   model: modelView,
   therapy: therapyView,
+  setup: setupView,
   patients: patientsView,
 };
 const RETRY_MS = 5000;
@@ -91,7 +96,10 @@ async function navigate() {
   }
 }
 
-/** A patient without a therapy gets its set-up; a clinic without a default patient gets its list. */
+/**
+ * A patient without a therapy gets the set-up, and a clinic without a default patient gets its list.
+ * A link that names only a patient leads to the therapy's form.
+ */
 async function prepare(asked) {
   const name = Object.hasOwn(VIEWS, asked.get('view')) ? asked.get('view') : 'now';
   const list = ['patients', new Page(identity, null, shell)];
@@ -103,9 +111,10 @@ async function prepare(asked) {
     return [name, next];
   }
   const unchosen = !asked.has('patient') && !identity.patient;
-  return unchosen && (await request('GET', 'patients', { patienceS: 30 })).some(({ id }) => id !== 'default')
-    ? list
-    : ['therapy', next];
+  if (unchosen && (await request('GET', 'patients', { patienceS: 30 })).some(({ id }) => id !== 'default'))
+    return list;
+  const byHand = name === 'therapy' || (asked.has('patient') && !asked.has('view')) || !next.may('therapy');
+  return [byHand ? 'therapy' : 'setup', next];
 }
 
 async function signOut() {
@@ -123,7 +132,7 @@ async function signOut() {
 function title() {
   if (!page) return idleTitle;
   if (!page.connected()) return 'No connection';
-  if (!page.status) return format.capital(viewName);
+  if (!page.status) return labelOf(viewName);
   const sensor = sensorState(page.status, page.nowS()),
     mark = page.status.alerts.length ? '⚠ ' : '';
   return (
@@ -134,7 +143,11 @@ function title() {
 function draw() {
   const lost = page !== null && !page.connected(),
     patient = page?.patient ?? lastPatient;
-  const names = Object.keys(VIEWS).filter(name => (name === 'patients' ? !identity?.patient : patient));
+  const names = Object.keys(VIEWS).filter(name => {
+    if (name === 'patients') return !identity?.patient;
+    if (name === 'setup') return patient && identity?.rights.includes('therapy');
+    return patient && (name === 'therapy' || !page?.patient || page.therapy);
+  });
   const silentS = lost && (Date.now() - page.heardMs) / 1000;
   document.title = [title(), 'choki-loop'].filter(Boolean).join(' · ');
   document.body.classList.toggle('lost', lost);
@@ -142,21 +155,7 @@ function draw() {
     part('who'),
     identity && patient && h('span.chip', { title: 'Patient' }, icon('patients'), h('span', patient)),
   );
-  show(
-    part('views'),
-    identity &&
-      names.map(name =>
-        h(
-          'a',
-          {
-            href: address(name, name === 'patients' ? null : patient),
-            'aria-current': name === viewName && 'page',
-          },
-          icon(name),
-          format.capital(name),
-        ),
-      ),
-  );
+  show(part('views'), identity && links(names, viewName, patient));
   show(
     part('tools'),
     segments(

@@ -83,15 +83,15 @@ export function patientsView(page) {
     const id = h('input', { name: 'id', required: true, autocomplete: 'off' });
     dialog({
       title: 'Add a patient',
-      confirm: 'Set up therapy',
+      confirm: 'Set up',
       body: field('Id', id, '', 'Their sensor and pump will use it too.'),
       async act() {
         const patient = id.value.trim();
-        const taken = await request('GET', 'therapy', { query: { patient } }).catch(refusal => {
+        const taken = await request('GET', 'status', { query: { patient } }).catch(refusal => {
           if (refusal.status !== 404) throw refusal;
         });
         if (taken) throw new Error('There is already a patient with that id.');
-        location.hash = address('therapy', patient);
+        location.hash = address('setup', patient);
       },
     });
   }
