@@ -56,7 +56,7 @@ function askToSignIn(message) {
   identity = lastPatient = null;
   leave('Sign in');
   main.append(signInForm(message, navigate));
-  main.querySelector('[name=token]').focus();
+  main.querySelector('input[name=token]').focus();
 }
 
 async function navigate() {
