@@ -7,15 +7,15 @@ import sys
 import warnings
 from typing import Any
 
-from choki.app import _keep_compiled_code
 from controller_core.errors import InvalidInput
+from service._compilation_cache import use_compilation_cache
 
 
 def main(job: str, order: dict[str, Any]) -> None:
     lines, sys.stdout = sys.stdout, sys.stderr  # whatever a library prints goes to the service's log
     signal.signal(signal.SIGINT, lambda *_: sys.exit(130))
     warnings.filterwarnings("ignore", category=SyntaxWarning)
-    _keep_compiled_code()
+    use_compilation_cache()
 
     def say(**line: Any) -> None:
         try:

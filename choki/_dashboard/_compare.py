@@ -15,7 +15,7 @@ from service.store.history import Reader
 from service.store.store import Store
 from service.store.tables import known, records
 from trials.arms import arm_named
-from trials.relive import Record, last_days
+from trials.relive import RecordedDays, last_days
 from trials.relive._compare import USUAL_GUESSES, compare
 from trials.relive._summary import summary
 
@@ -65,7 +65,7 @@ def _last_weeks(reader: Reader) -> tuple[History, Therapy]:
     return history, therapy
 
 
-def _most_days(history: History, therapy: Therapy) -> Record:
+def _most_days(history: History, therapy: Therapy) -> RecordedDays:
     for days in range(DAYS, 0, -1):
         try:
             record = last_days(history, days, therapy.timezone, therapy)

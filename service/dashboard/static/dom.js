@@ -10,6 +10,7 @@ const ICONS = {
   alerts: 'M6 17V10a6 6 0 0112 0v7M4 17h16M10 21h4',
   compare: 'M3 16c5 0 4-10 9-10s4 8 9 8M3 20c5 0 5-7 9-7s4 6 9 6',
   setup: 'M12 15V4M7 9l5-5 5 5M4 15v5h16v-5',
+  more: 'M4 6h16M4 12h16M4 18h16',
   arrow: 'M4 12h16M14 6l6 6-6 6',
   warning: 'M12 3L2 20h20zM12 10v4M12 17v.1',
   check: 'M4 13l5 5L20 6',

@@ -46,7 +46,7 @@ const shell = {
 function leave(title = '') {
   page?.stop();
   [page, idleTitle] = [null, title];
-  document.querySelectorAll('dialog').forEach(dialog => dialog.close());
+  for (const dialog of document.querySelectorAll('dialog')) dialog.close();
   main.replaceChildren();
   draw();
   return ++visit;
@@ -56,7 +56,7 @@ function askToSignIn(message) {
   identity = lastPatient = null;
   leave('Sign in');
   main.append(signInForm(message, navigate));
-  main.querySelector('input[name=token]').focus();
+  main.querySelector('form').token.focus();
 }
 
 async function navigate() {

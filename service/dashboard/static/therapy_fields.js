@@ -8,7 +8,7 @@ const SCHEDULES = Object.keys(SETTINGS).filter(name => SETTINGS[name].kind === '
 export function draftOf(therapy) {
   const fresh = {
     timezone: Intl.DateTimeFormat().resolvedOptions().timeZone,
-    advisory: false,
+    advisory: true,
     insulin: 'rapid',
     controller: 'adaptive',
     target_mg_dl: 115,
