@@ -1,5 +1,7 @@
 """One patient of a test service, for the dashboard to show."""
 
+from service.access.tokens import Tokens
+from service.store.store import Store
 from tests.support.service import THERAPY, at, stamp
 
 
@@ -26,3 +28,11 @@ class Person:
     def read(self, minutes, glucose_at):
         readings = [{"time": stamp(minute), "glucose": glucose_at(minute)} for minute in minutes]
         return self.send("POST", "/cgm-reading", readings, max(minutes)).json()
+
+
+def token_for(server, role, person):
+    store = Store(server.database)
+    try:
+        return Tokens(store).create(role, person.name)[1]
+    finally:
+        store.close()

@@ -116,9 +116,12 @@ export function plot(element, describe) {
   };
 }
 
+export const highestOf = (values, least) =>
+  values.reduce((most, value) => Math.max(most, value ?? least), least);
+
 /** The upward axis of a glucose chart, with room for its highest value. */
 export function glucoseAxis(values) {
-  const top = Math.min(Math.max(200, ...values) + 35, 440);
+  const top = Math.min(highestOf(values, 200) + 35, 440);
   const ticks = format.inMmol() ? [126, 250, 324, 396] : [125, 250, 325, 400];
   return {
     y: [20, top],

@@ -48,10 +48,9 @@ export function trend(mgDlPerMin) {
 const AS_ADVICE = [
   [/Insulin is suspended/g, 'It would pause insulin'],
   [/\b(basal) is (not )?(?=raised|cut|held)/gi, '$1 would $2be '],
-  [/\b(basal|the rate|the cut to \S+ U\/h) (stay|follow|run)s\b/gi, '$1 would $2'],
+  [/\b(basal|controller|the rate|the cut to \S+ U\/h) (stay|follow|run)s\b/gi, '$1 would $2'],
   [/The rate is (on its way .*), and changes/g, 'The rate would be $1, and change'],
   [/The brake set/g, 'The brake would set'],
-  [/The loop is not adjusting basal/g, 'The advice is not following glucose'],
   [/\bloop (gives|may give)\b/g, 'loop would advise'],
 ];
 
@@ -102,3 +101,6 @@ const year = (timeS, zone) => local(timeS, zone, 'year', { year: 'numeric' });
 /** With the year, if it is over a month before `nowS`. */
 export const moment = (timeS, zone, nowS = timeS) =>
   `${day(timeS, zone)}${nowS - timeS > 30 * 86400 ? ` ${year(timeS, zone)}` : ''}, ${clock(timeS, zone)}`;
+
+/** A time after `fromS`, with its day if the clock alone could mislead. */
+export const until = (timeS, zone, fromS) => (timeS > fromS + 20 * 3600 ? moment : clock)(timeS, zone);

@@ -1,19 +1,10 @@
-// The present moment: glucose, the dose and its reason, and alerts.
+// The present moment: glucose, and the dose or the advice with its reason.
 import { button, h, icon } from './dom.js';
 import { endOverride, overrideName } from './entries.js';
 import * as format from './format.js';
 import { pumpLine, pumpTrouble, troubleChip, unconfirmedChip } from './pump.js';
 
-const URGENT = new Set([
-  'low',
-  'predicted_low',
-  'pump_blocked',
-  'pump_empty',
-  'pump_stopped',
-  'storage',
-  'suspected_blockage',
-  'under_delivery',
-]);
+export { alertBanners, isUrgent } from './banners.js';
 
 /** What to say of the newest reading. An old one has no trend and no range: neither is known any more. */
 export function sensorState(status, nowS, connected = true) {
@@ -87,10 +78,7 @@ export function doseCard(page, running = null) {
   const others = page.status.overrides.filter(({ kind }) => kind !== first?.kind),
     overrides = first ? [first, ...others] : [];
   const [why, ...more] = command.reasons.map(reason => format.sentence(reason.message, advisory));
-  const until = text => {
-    const timeS = format.seconds(text);
-    return `until ${(timeS > page.nowS() + 86400 ? format.moment : format.clock)(timeS, page.therapy.timezone)}`;
-  };
+  const until = text => `until ${format.until(format.seconds(text), page.therapy.timezone, page.nowS())}`;
   // Advice is not meant to run, so there the pump's trouble is left to the chip and the alerts.
   const trouble = advisory ? null : pumpTrouble(page.status);
   return h(
@@ -165,21 +153,5 @@ export function oldNotice(page, endedS, shown) {
     'p.notice.old',
     h('b', 'These readings are old. '),
     `The last was on ${when}, ${format.ago(page.nowS() - endedS)}. ${shown}`,
-  );
-}
-
-export const isUrgent = alert => URGENT.has(alert.code);
-
-export function alertBanners(alerts, page) {
-  return alerts.map(alert =>
-    h(
-      `p.banner.${isUrgent(alert) ? 'urgent' : 'caution'}`,
-      icon('warning'),
-      h(
-        'span',
-        isUrgent(alert) && h('b', 'Urgent: '),
-        format.sentence(alert.message, page.status.command.advisory),
-      ),
-    ),
   );
 }

@@ -1,6 +1,7 @@
 // One visit to one view: who is looking at whom, and the polling that keeps it live.
 import { request } from './api.js';
 import * as format from './format.js';
+import { soundIfUrgent } from './sound.js';
 
 const POLL_S = 5,
   SIMULATED_POLL_S = 1;
@@ -82,6 +83,7 @@ export class Page {
     try {
       if (this.therapy) [this.status, this.heardMs] = [await this.get('status'), Date.now()];
       else if (this.patient) await request('GET', 'session');
+      if (this.status && this.#view) soundIfUrgent(this.status.alerts);
       await this.#view?.load?.(forced);
       if (!this.therapy) this.heardMs = Date.now();
       this.fault = null;

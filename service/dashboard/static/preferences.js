@@ -1,7 +1,12 @@
 // Choices that stay in this browser.
 
 /** @type {Record<string, any[]>} The first of each is its default. */
-const ALLOWED = { unit: ['mg/dL', 'mmol/L'], theme: [null, 'light', 'dark'], hours: [6, 3, 12, 24] };
+const ALLOWED = {
+  unit: ['mg/dL', 'mmol/L'],
+  theme: [null, 'light', 'dark'],
+  hours: [6, 3, 12, 24],
+  sound: [false, true],
+};
 const systemDark = matchMedia('(prefers-color-scheme: dark)');
 
 function stored() {

@@ -1,5 +1,5 @@
 // Draws glucose above basal on one time axis. A scene is {timeline, forecast, past, endS}.
-import { glucoseAxis, label, plot, steps, targetRange } from './charts.js';
+import { glucoseAxis, highestOf, label, plot, steps, targetRange } from './charts.js';
 import { svg } from './dom.js';
 import { entryAmount, overrideName } from './entries.js';
 import * as format from './format.js';
@@ -91,8 +91,8 @@ function basalChart(scene) {
   });
   const planned = forecastRows(forecast, scene, 'basal_u_per_h'),
     plan = steps(planned, planned.at(-1)?.[0]);
-  const top =
-    1.1 * Math.max(...[delivered, schedule, commanded, plan].flat().map(([, rate]) => rate ?? 0)) || 1;
+  const rates = [delivered, schedule, commanded, plan].flat().map(([, rate]) => rate),
+    top = 1.1 * highestOf(rates, 0) || 1;
   const every = [0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10].find(rate => top / rate < 4) ?? 20;
   return {
     x: [timeline.start_s, endS],

@@ -7,21 +7,11 @@ from playwright.sync_api import expect
 from controller_core import limits
 from controller_core.safety.sensor import STALE_S
 from service.access.roles import Role
-from service.access.tokens import Tokens
-from service.store.store import Store
-from tests.support.dashboard import Person
+from tests.support.dashboard import Person, token_for
 from tests.support.pages import confirm, press
 from tests.support.service import TOKEN, stamp
 
 MARKUP = "<img src=x onerror=alert(1)>/?#&"
-
-
-def token_for(server, role, person):
-    store = Store(server.database)
-    try:
-        return Tokens(store).create(role, person.name)[1]
-    finally:
-        store.close()
 
 
 def test_a_first_visit_signs_in_and_leads_through_set_up(page, live_service):
