@@ -36,8 +36,8 @@ def without_options(text: str) -> str:
     """Up to the clause that tells someone at a terminal what to type."""
     for option, words in _WORDS.items():
         text = text.replace(option, words)
-    option = _OPTION.search(text)
-    if option is None:
+    first = _OPTION.search(text)
+    if first is None:
         return text
-    end = max(text.rfind(mark, 0, option.start()) for mark in ("; ", ". "))
+    end = max(text.rfind(mark, 0, first.start()) for mark in ("; ", ". "))
     return text[:end] if end > 0 else text

@@ -235,6 +235,8 @@ class _Reader:
             problem = "is a document, or a workbook that is empty, damaged or locked; save it as CSV"
         elif head.startswith(b"%PDF"):
             problem = "is a PDF; export the data as CSV"
+        elif head.startswith((b"\x89PNG", b"\xff\xd8\xff", b"GIF8")) or head[4:12] == b"ftypheic":
+            problem = "is a picture; export the data as CSV"
         elif empty or (head and not head.strip()) or not source.size:
             problem = "is empty"
         elif not is_json(head) and (header := _likeliest_header(source, head)):

@@ -65,7 +65,7 @@ def start_comparison(call: Annotated[Call, needs(Right.LEARN)]) -> Response:
 
 @contextmanager
 def forgetting(call: Call) -> Iterator[None]:
-    """Around the erasure of a patient. A run that is going ends at its next step."""
+    """Around taking back an import, or erasing the patient, which also ends a run at its next step."""
     path = _path(call, _row(call))
     yield
     with suppress(FileNotFoundError, NotADirectoryError):

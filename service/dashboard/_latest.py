@@ -1,17 +1,16 @@
 """What the Now view needs beside the status: the basal that really runs, and when the readings ended."""
 
-from dataclasses import replace
+from bisect import bisect_right
 from typing import Annotated
 
 from fastapi import APIRouter, Response
 
-from controller_core.basal_run import basal_run
 from controller_core.limits import MAX_FUTURE_S
 from controller_core.local_time import DAY_S
-from controller_core.records import TempBasals
 from service.access.roles import Right
 from service.context import Call, needs
 from service.cycle.loop import View
+from service.dashboard.timeline import _pump_basal
 from service.http.answers import answer
 from service.times import EARLIEST_S
 
@@ -21,20 +20,10 @@ router = APIRouter()
 @router.get("/dashboard/latest")
 def latest(call: Annotated[Call, needs(Right.READ)]) -> Response:
     state, now_s = view = call.view()
-    history = replace(state.history, commands=TempBasals.from_rows())
-    run = basal_run(history, state.require_therapy(), now_s, now_s + 1)
-    rate = float(run.rate_u_per_h[run.edges_s[:-1].searchsorted(now_s, "right") - 1])
-    newest = history.deliveries.between(EARLIEST_S, now_s)[-1:].rows()
-    reported = any(now_s < time_s + 60 * minutes for time_s, _, minutes in newest)
-    return answer(
-        {
-            "running": {
-                "rate_u_per_h": rate,
-                "reported": reported or rate != float(run.scheduled_u_per_h[0]),
-            },
-            "ended_s": readings_ended_s(call, view),
-        }
-    )
+    basal = _pump_basal(state.history, state.require_therapy(), now_s, now_s + 1)
+    piece = bisect_right(basal["edges_s"], now_s) - 1
+    running = {name: basal[name][piece] for name in ("rate_u_per_h", "reported")}
+    return answer({"running": running, "ended_s": readings_ended_s(call, view)})
 
 
 def readings_ended_s(call: Call, view: View) -> float | None:

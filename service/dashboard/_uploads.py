@@ -14,7 +14,7 @@ from starlette.concurrency import run_in_threadpool
 from controller_core.errors import InvalidInput
 from service.access.roles import Right
 from service.context import Call, needs
-from service.dashboard import _jobs
+from service.dashboard import _compare, _jobs
 from service.errors import Conflict, Refused, Unavailable
 from service.http import bodies
 from service.http.answers import answer
@@ -67,7 +67,7 @@ def list_imports(call: Annotated[Call, needs(Right.READ)]) -> Response:
 def undo_import(number: int, call: Annotated[Call, needs(Right.THERAPY)]) -> Response:
     if not 0 < number < 10**12:
         raise InvalidInput("number", "is not that of an import")
-    with closing(_turn(call)):
+    with closing(_turn(call)), _compare.forgetting(call):
         return answer(_jobs.run(call.service, "undo", {"patient": call.patient, "number": number}))
 
 

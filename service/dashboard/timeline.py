@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 from typing import Annotated, Any
 
+import numpy as np
 from fastapi import APIRouter, Request, Response
 
 from controller_core.basal_run import basal_run
@@ -42,8 +43,6 @@ def timeline(request: Request, call: Annotated[Call, needs(Right.READ, "hours", 
             for record in reader.records(kind, end_s - DAY_S, end_s + MAX_MEAL_AHEAD_S)
         ]
     readings = reportable(history.readings)
-    # Without the commands, this is what the pump reported, and its schedule where it said nothing.
-    run = basal_run(replace(history, commands=TempBasals.from_rows()), therapy, start_s, end_s)
     return answer(
         {
             "start_s": start_s,
@@ -51,13 +50,23 @@ def timeline(request: Request, call: Annotated[Call, needs(Right.READ, "hours", 
             "timezone": therapy.timezone,
             "readings": readings.between(start_s, end_s + MAX_FUTURE_S).rows(),
             "in_range": sensor_outcomes(history.readings).in_range if len(readings) else None,
-            "basal": {name: column.tolist() for name, column in run._asdict().items()},
+            "basal": _pump_basal(history, therapy, start_s, end_s),
             "schedule_ahead": therapy.basal_changes(end_s, end_s + DAY_S),
             "decisions": decided,
             "entries": entries,
             "overrides": [vars(override) for override in history.overrides],
         }
     )
+
+
+def _pump_basal(history: History, therapy: Therapy, start_s: float, end_s: float) -> dict[str, list[Any]]:
+    """A `BasalRun` without the commands. A piece that is not `reported` is only the schedule."""
+    run = basal_run(replace(history, commands=TempBasals.from_rows()), therapy, start_s, end_s)
+    deliveries, from_s = history.deliveries, run.edges_s[:-1]
+    ends_s = np.append(-np.inf, deliveries.time_s + 60 * deliveries.duration_min)
+    covered = from_s < ends_s[deliveries.time_s.searchsorted(from_s, "right")]
+    columns = run._asdict() | {"reported": covered | (run.rate_u_per_h != run.scheduled_u_per_h)}
+    return {name: column.tolist() for name, column in columns.items()}
 
 
 def _decisions(

@@ -1,5 +1,7 @@
 """One patient of a test service, for the dashboard to show."""
 
+import math
+
 from service.access.tokens import Tokens
 from service.store.store import Store
 from tests.support.service import THERAPY, at, stamp
@@ -28,6 +30,15 @@ class Person:
     def read(self, minutes, glucose_at):
         readings = [{"time": stamp(minute), "glucose": glucose_at(minute)} for minute in minutes]
         return self.send("POST", "/cgm-reading", readings, max(minutes)).json()
+
+
+def export(days, ended=-60 * 1440):
+    """A table in local time that ends at that minute: a wave of glucose, 1.5 U/h, and three meals a day."""
+    rows = ["time,glucose (mg/dL),carbs,bolus,basal (U/h)"]
+    for minute in range(ended - days * 1440 + 5, ended + 1, 5):
+        meal = "40,4" if minute % 480 == 0 else ","
+        rows.append(f"{stamp(minute)[:19]},{160 + 40 * math.sin(minute / 76):.0f},{meal},1.5")
+    return "\n".join(rows).encode()
 
 
 def token_for(server, role, person):

@@ -9,8 +9,6 @@ const SNOOZES_MIN = { urgent: [15, 30, 60, 120], other: [60, 240, 480, 1440] };
 // Advice with no reading for a day is an export, or a set-up that is not finished. The views say so.
 const NO_READINGS = ['stale_sensor', 'fallback'];
 
-export const isUrgent = alert => alert.urgent;
-
 export function alertBanners(alerts, page) {
   const idle = page.status.command.advisory && page.status.reading_time === null;
   return [

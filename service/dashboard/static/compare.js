@@ -25,7 +25,7 @@ export function compareView(page) {
     { hidden: true },
     step,
     bar,
-    h('small', 'It takes about a minute, and goes on if you leave this page.'),
+    h('small', 'It takes a minute or two, and goes on if you leave this page.'),
   );
   const [found, when, doubts] = [h('section.card.stack'), h('.halves'), h('section.card.stack')];
   const chart = chartCard(() => run?.comparison);

@@ -4,8 +4,6 @@ import { endOverride, overrideName } from './entries.js';
 import * as format from './format.js';
 import { pumpLine, pumpTrouble, troubleChip, unconfirmedChip } from './pump.js';
 
-export { alertBanners, isUrgent } from './banners.js';
-
 /** What to say of the newest reading. An old one has no trend and no range: neither is known any more. */
 export function sensorState(status, nowS, connected = true) {
   if (status.reading_time === null)

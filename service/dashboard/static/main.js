@@ -1,17 +1,19 @@
 // The frame: signing in, choosing the view from the address, and the banners that every view shows.
+import { alertsView } from './alerts.js';
 import { request } from './api.js';
+import { alertBanners } from './banners.js';
 import { compareView } from './compare.js';
 import { button, empty, h, icon, iconButton, segments, show, toast } from './dom.js';
 import * as format from './format.js';
-import { alertBanners, sensorState } from './glance.js';
+import { sensorState } from './glance.js';
 import { modelView } from './model.js';
+import { labelOf, links } from './navigation.js';
 import { nowView } from './now.js';
 import { Page, address } from './page.js';
 import { patientsView } from './patients.js';
 import { isDark, prefer, preferences, toggleTheme } from './preferences.js';
 import { profileView } from './profile.js';
 import { setupView } from './setup.js';
-import { labelOf, links } from './navigation.js';
 import { signIn, signInForm } from './sign_in.js';
 import { therapyView } from './therapy.js';
 
@@ -19,6 +21,7 @@ const VIEWS = {
   now: nowView,
   profile: profileView,
   compare: compareView,
+  alerts: alertsView,
   model: modelView,
   therapy: therapyView,
   setup: setupView,

@@ -76,7 +76,7 @@ export function modelView(page) {
         : empty(
             'Nothing learned yet',
             model.controller === 'adaptive'
-              ? 'The controller works from the therapy settings alone. It learns from the history each night.'
+              ? 'The controller works from the therapy settings alone. Each night it learns from the last four weeks.'
               : `The ${model.controller} controller has no model.`,
           ),
       (last || model.id) &&

@@ -83,6 +83,11 @@ export class Page {
     try {
       if (this.therapy) [this.status, this.heardMs] = [await this.get('status'), Date.now()];
       else if (this.patient) await request('GET', 'session');
+      if (this.status?.command === null) {
+        // The therapy went with an import that was taken back, and every view but the set-up needs one.
+        this.therapy = this.status = null;
+        if (this.#view) this.open('setup');
+      }
       if (this.status && this.#view) soundIfUrgent(this.status.alerts);
       await this.#view?.load?.(forced);
       if (!this.therapy) this.heardMs = Date.now();

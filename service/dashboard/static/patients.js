@@ -3,7 +3,7 @@ import { request } from './api.js';
 import { button, empty, h, icon, show } from './dom.js';
 import * as format from './format.js';
 import { dialog, field } from './forms.js';
-import { arrows, isUrgent, sensorState, stateChip } from './glance.js';
+import { arrows, sensorState, stateChip } from './glance.js';
 import { address } from './page.js';
 
 const MAX_LISTED = 200;
@@ -29,7 +29,7 @@ export function patientsView(page) {
     const nowS = format.seconds(status.now) + (page.simulated ? 0 : (Date.now() - loadedMs) / 1000);
     const sensor = sensorState(status, nowS, page.connected()),
       [alert, ...others] = status.alerts;
-    const level = status.alerts.some(isUrgent) ? '.urgent' : '.caution';
+    const level = status.alerts.some(one => one.urgent) ? '.urgent' : '.caution';
     return h(
       'li',
       h(
@@ -49,8 +49,9 @@ export function patientsView(page) {
               icon('warning'),
               h(
                 'span',
-                isUrgent(alert) && h('b', 'Urgent: '),
-                format.sentence(alert.message),
+                alert.urgent && h('b', 'Urgent: '),
+                format.sentence(alert.message, status.command?.advisory),
+                h('small', format.sentence(alert.what_to_do)),
                 others.length > 0 && h('small', `and ${others.length} more`),
               ),
             )

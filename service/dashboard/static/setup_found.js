@@ -12,7 +12,11 @@ export function foundCards(found) {
       `The files mark ${count(found.deleted)} records as deleted. They will be deleted here too.`,
     !counts.readings && 'The files hold no sensor glucose. Add the sensor’s export too.',
     !counts.deliveries && 'The files hold no basal rates. Compare needs them, from the pump’s export.',
-    ...found.notices.map(notice => notice.text),
+    ...found.notices.map(({ text, asks }) =>
+      asks.length
+        ? `${text.replace(/[^?]$/, '$&.')} To change that, see “Read the files another way” below.`
+        : text,
+    ),
   ].filter(Boolean);
   const tiles = () => [
     found.mean_mg_dl && tile('Mean glucose', format.glucose(found.mean_mg_dl), format.unit()),

@@ -44,11 +44,7 @@ export function settingsForm({ therapy, origin, guessed = false, confirm, save, 
         h('legend', title),
         names.map(name =>
           name === 'advisory'
-            ? h(
-                'p',
-                h('b', 'Advice only. '),
-                'No pump is driven. A closed loop is switched on later, under Therapy.',
-              )
+            ? h('p', h('b', 'Advice only. '), 'No pump is driven unless you change that under Therapy.')
             : settingField(draft, name),
         ),
       ),

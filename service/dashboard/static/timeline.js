@@ -3,7 +3,7 @@ import { explorer, legend } from './charts.js';
 import { button, h, iconButton, segments, show } from './dom.js';
 import * as format from './format.js';
 import { prefer, preferences } from './preferences.js';
-import { forecastRows, timelineCharts } from './timeline_charts.js';
+import { forecastRows, showsBasal, timelineCharts } from './timeline_charts.js';
 
 const HOURS_AHEAD = { 3: 2, 6: 3, 12: 4, 24: 5 };
 // A pointer that sweeps over the chart should not fetch every decision on its way.
@@ -108,9 +108,9 @@ export function timelineCard(page) {
         ['dot', `Sensor, ${format.unit()}`],
         forecasting && ['forecast', advisory ? 'Forecast if the advice were followed' : 'Forecast and plan'],
         forecasting && ['band', 'Likely range'],
-        ['delivered', advisory ? 'Your pump gave, U/h' : 'Delivered, U/h'],
+        showsBasal(timeline) && ['delivered', advisory ? 'Your pump gave, U/h' : 'Delivered, U/h'],
         decided && (advisory ? ['advised', 'Would give'] : ['commanded', 'Commanded']),
-        ['scheduled', 'Schedule'],
+        ['scheduled', showsBasal(timeline) ? 'Schedule' : 'Schedule, U/h'],
         ['meal-mark', 'Meal'],
         ['bolus-mark', 'Bolus'],
       ]),
@@ -140,10 +140,16 @@ function retold(scene) {
     { readings, basal, timezone } = scene.timeline;
   const readAt = timeS => readings.find(([readS]) => Math.abs(readS - timeS) <= 150)?.[1];
   const time = format.clock(moment.time_s, timezone);
-  const piece = basal.edges_s.slice(0, -1).findLastIndex(edgeS => edgeS <= moment.time_s),
-    ran = `${format.rate(basal.rate_u_per_h[Math.max(piece, 0)])} U/h`;
+  const piece = Math.max(
+      basal.edges_s.slice(0, -1).findLastIndex(edgeS => edgeS <= moment.time_s),
+      0,
+    ),
+    ran = `${format.rate(basal.rate_u_per_h[piece])} U/h`,
+    theirs = basal.reported[piece]
+      ? `Your pump gave ${ran}.`
+      : `No basal was reported; the schedule is ${ran}.`;
   if (!moment.mode) {
-    return h('p', h('b', `${time} · ${format.glucoseWithUnit(readAt(moment.time_s))}`), ` Basal was ${ran}.`);
+    return h('p', h('b', `${time} · ${format.glucoseWithUnit(readAt(moment.time_s))}`), ` ${theirs}`);
   }
   const rows = forecastRows(forecast, { ...scene, endS: Infinity }, 'mean_mg_dl');
   const checks = [30, 60, 120].map(minutes => {
@@ -165,9 +171,7 @@ function retold(scene) {
     h(
       'p',
       h('b', `${time} · ${advisory ? format.advice(moment.rate_u_per_h) : rate}`),
-      advisory
-        ? `; your pump gave ${ran}.`
-        : moment.mode !== 'closed_loop' && ` (${format.MODES[moment.mode]})`,
+      advisory ? `. ${theirs}` : moment.mode !== 'closed_loop' && ` (${format.MODES[moment.mode]})`,
       ` ${format.sentence(moment.why, advisory)}`,
     ),
     h('p.checks', checks.some(Boolean) ? checks : missing),

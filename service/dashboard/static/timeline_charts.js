@@ -37,6 +37,9 @@ export function forecastRows(forecast, { timeline, endS }, ...columns) {
     .filter(([timeS]) => timeS <= lastS);
 }
 
+/** Beside a system that reports no basal at all, nothing is known to have been given. */
+export const showsBasal = ({ advisory, basal }) => !advisory || basal.reported.includes(true);
+
 function glucoseChart(scene) {
   const { timeline, forecast, past, endS } = scene;
   const readings = timeline.readings.map(([timeS, mgDl]) => [timeS, Math.min(mgDl, 400)]);
@@ -75,7 +78,7 @@ function basalChart(scene) {
   const { timeline, forecast, endS } = scene,
     { edges_s: edges, rate_u_per_h: ran, scheduled_u_per_h: scheduled } = timeline.basal;
   const pieces = rates => rates.map((rate, index) => [edges[index], rate]);
-  const delivered = steps(pieces(ran), edges.at(-1)),
+  const delivered = showsBasal(timeline) ? steps(pieces(ran), edges.at(-1)) : [],
     schedule = steps(
       [...pieces(scheduled), ...timeline.schedule_ahead.filter(([timeS]) => timeS < endS)],
       endS,

@@ -100,6 +100,7 @@ REFUSED = {
     "no glucose, insulin or food": PLAIN,
     "save it as CSV": zipped(**{"[Content_Types].xml": ""}),
     "is a PDF": b"%PDF-1.4",
+    "is a picture": b"\x89PNG\r\n\x1a\n\xe7,\xf0\n",
     "not valid JSON": JSON[:-30],
     "cannot be read": zipped(data=CSV)[:-30],
     "never closed": f'{CSV}{at(10)},103,,"oops\n{at(15)},104,,\n',

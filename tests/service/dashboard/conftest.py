@@ -8,7 +8,8 @@ from playwright.sync_api import expect, sync_playwright
 from tests.support.dashboard import Person
 from tests.support.service import TOKEN, Server
 
-PATIENCE_MS = 30_000
+# An upload or a comparison starts a process, which is slow on a busy machine.
+PATIENCE_MS = 120_000
 
 
 @pytest.fixture(scope="module")

@@ -8,16 +8,16 @@ from tests.support.service import stamp
 
 AXE = Path(__file__).parents[3] / "node_modules/axe-core/axe.min.js"
 FAULTS = """() => axe.run({ resultTypes: ['violations'] }).then(({ violations }) =>
-  violations.flatMap(rule => rule.nodes.map(node => `${rule.id} at ${node.target}: ${node.failureSummary}`)))"""
+  violations.flatMap(rule => rule.nodes.map(node => `${rule.id} at ${node.target}: ${rule.help}`)))"""
 # Each view, and a part that shows it has loaded.
 VIEWS = {
     "now": ".entries",
     "profile": ".days td",
-    "compare": "main h2",
+    "compare": ".start button",
     "alerts": ".history li",
     "model": ".empty",
     "therapy": ".versions",
-    "setup": "main h2",
+    "setup": "[name=url]",
     "patients": ".patient",
 }
 
@@ -31,6 +31,8 @@ def test_every_view_fits_and_passes_axe(page, visit, person, width, theme, unit,
         found = page.evaluate(FAULTS)
         if page.evaluate("document.documentElement.scrollWidth") != width:
             found.append("it is wider than the screen")
+        if page.get_by_text("not an approved medical device").count() != 1:
+            found.append("the notice does not appear once")
         faults.extend(f"{name}: {fault}" for fault in found)
 
     faults = []

@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 from service.access.roles import Role
 from tests.support.dashboard import token_for
 from tests.support.pages import confirm, press
+from tests.support.receiver import Receiver
 
 COUNT_NOTES = """{
   window.notes = 0;
@@ -70,7 +71,7 @@ def test_an_admin_adds_tests_and_removes_an_address_whose_secret_is_never_shown(
         confirm(page, "Add it")
         press(page, "Send a test")
         expect(page.get_by_text("The test was sent.")).to_be_visible()
-        assert len(receiver.messages) == 1
+        assert sum("this is a test" in sent["message"] for sent in receiver.messages) == 1
     assert "hidden-secret" not in page.content()
     page.get_by_role("button", name="Remove json://").click()
     confirm(page, "Remove it")

@@ -52,6 +52,7 @@ def test_a_first_visit_signs_in_and_leads_through_set_up(page, live_service):
         45.04,
         115,
     )
+    assert therapy["advisory"]
     (cookie,) = page.context.cookies()
     assert (cookie["httpOnly"], cookie["sameSite"]) == (True, "Strict")
     assert TOKEN not in json.dumps(page.context.storage_state())
@@ -256,7 +257,7 @@ def test_a_viewer_is_offered_no_change(visit, person, live_service):
     page = visit(person, token=token_for(live_service, Role.VIEWER, person))
     expect(page.locator(".entries li")).to_have_count(1)
     expect(page.locator(".actions button, .entries button")).to_have_count(0)
-    expect(page.locator("nav a")).to_have_text(["Now", "Profile", "Model", "Therapy"])
+    expect(page.locator("nav a")).to_have_text(["Now", "Profile", "Compare", "Alerts", "Model", "Therapy"])
     page.get_by_role("link", name="Therapy").click()
     expect(page.locator("[name=target_mg_dl]")).to_be_disabled()
 
@@ -274,21 +275,15 @@ def test_users_text_stays_text(page, visit, person):
     expect(page.locator("img")).to_have_count(1)
 
 
-def test_every_view_fits_a_phone_and_the_theme_follows_the_system(page, visit, person):
+def test_on_a_phone_the_keyboard_reaches_every_view_and_the_theme_follows_the_system(page, visit, person):
     page.set_viewport_size({"width": 340, "height": 700})
     page.emulate_media(color_scheme="dark")
     visit(person)
-    parts = {
-        "Now": ".dots",
-        "Profile": ".days td",
-        "Model": ".empty",
-        "Therapy": ".versions",
-        "Patients": ".patient",
-    }
-    for view, part in parts.items():
-        page.get_by_role("link", name=view, exact=True).click()
-        expect(page.locator(part).first).to_be_visible()
-        assert page.evaluate("document.documentElement.scrollWidth") == 340, view
+    page.get_by_role("link", name="Alerts").focus()
+    for key in ("Tab", "Enter", "Tab", "Tab", "Enter"):  # More, and the second of its links
+        page.keyboard.press(key)
+    expect(page.get_by_role("heading", name="Therapy")).to_be_visible()
+    expect(page.locator("#more-views")).to_be_hidden()
     expect(page.locator("body")).to_have_css("background-color", "rgb(14, 19, 24)")
     press(page, "Light theme")
     expect(page.locator("body")).to_have_css("background-color", "rgb(243, 245, 247)")

@@ -31,7 +31,7 @@ def test_the_page_and_its_files_need_no_token_and_forbid_other_hosts(admin):
     assert admin.get("/static/files.py").status_code == 404
 
 
-@pytest.mark.parametrize("path", ["/dashboard/timeline", "/dashboard/profile"])
+@pytest.mark.parametrize("path", ["/dashboard/timeline", "/dashboard/profile", "/dashboard/compare"])
 def test_the_data_needs_a_token_and_a_known_patient(admin, path):
     assert admin.get(path, headers={"Authorization": ""}).status_code == 401
     assert admin.get(path, params={"patient": "nobody"}).status_code == 404
@@ -51,6 +51,7 @@ def test_the_timeline_shows_what_ran_and_what_is_ahead(patient):
     assert timeline["readings"] == [[START_S - 300, 39], [START_S, 100]]
     assert [edge - START_S for edge in timeline["basal"]["edges_s"]] == [-3600, -2400, -600, 0]
     assert timeline["basal"]["rate_u_per_h"] == [1, 2.5, 1]
+    assert timeline["basal"]["reported"] == [False, True, False]
     assert [entry["id"] for entry in timeline["entries"]] == ["ahead"]
     assert [decision["id"] for decision in timeline["decisions"]] == [patient.get("/basal")["id"]]
     earlier = patient.get("/dashboard/timeline", hours=1, until=int(START_S) - 3600)

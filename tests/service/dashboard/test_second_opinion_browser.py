@@ -26,7 +26,7 @@ def test_advice_is_worded_as_advice_beside_what_their_loop_gives(visit, person):
     expect(opinions.first).to_contain_text("would pause")
     expect(page.locator(".timeline h2")).to_contain_text("09:50")
     page.locator(".plots").press("End")
-    expect(page.locator(".told")).to_contain_text("09:50 · would pause; your pump gave 2.35 U/h.")
+    expect(page.locator(".told")).to_contain_text("09:50 · would pause. Your pump gave 2.35 U/h.")
     press(page, "Exercise")
     expect(page.get_by_role("dialog")).to_contain_text("This changes only the advice.")
     page.get_by_label("Kind").select_option("suspend")
@@ -64,7 +64,10 @@ def test_readings_that_ended_months_ago_open_at_their_last_day(visit, live_servi
     assert page.locator(".dots.good").get_attribute("d").count("M") == 289
     expect(page.locator(".dose")).to_be_hidden()
     page.locator(".plots").press("ArrowLeft")
-    expect(page.locator(".told")).to_have_text("09:00 · 100 mg/dL Basal was 1.00 U/h.")
+    expect(page.locator(".told")).to_have_text(
+        "09:00 · 100 mg/dL No basal was reported; the schedule is 1.00 U/h."
+    )
+    expect(page.locator(".legend")).not_to_contain_text("Your pump gave")
     press(page, "Earlier")
     expect(page.locator(".timeline h2")).to_contain_text("Wed 20 Nov 2024")
     press(page, "Last day")
