@@ -2,6 +2,11 @@
 
 A state's first axis is `STATE` and the parameters' is `PARAMETERS`. Any further axes are people. Glucose and
 food are in µmol/kg, insulin under the skin in U and in plasma in mU/L, volumes in mL/kg, and time in minutes.
+
+The equations were checked against Cambridge.ts of hpeuscher/loopinsight1 on GitHub. They agree under 162
+mg/dL. It has another renal loss above that, and lets the liver's output go below zero. The population agrees
+with src/parameters.py of federicomarra/dtu-mt-patient-generator, but for the spread of the glucose volume.
+McGillDiabetesLab/artificial-pancreas-simulator draws people with 35 to 60% of these insulin sensitivities.
 """
 
 from collections.abc import Mapping, Sequence

@@ -2,6 +2,11 @@
 
 A state's first axis is `STATE` and the parameters' is `PARAMETERS`. Any further axes are people. Glucose and
 food are in mg/dL, insulin in µU/mL, its clearance `CI` in mL/min, the volume `VG` in dL, and time in minutes.
+
+The equations agree with IVP/Model.py of illinoistech-itm/py-mgipsim on GitHub, except that it absorbs 80% of
+a meal and these absorb all of it. The ten people are from kanderian_dynamics_params.csv and
+kanderian_meal_params.csv of KeAWang/differentiable_t1d, each with the median absorption time of their main
+meals. No second copy of that whole table was found.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,6 +1,7 @@
 """The basal that a Medtronic pump gave, from its schedule, temporary rates, suspensions and automatic doses.
 
 In automatic mode the pump still logs its schedule, which does not run, and logs no dose of zero.
+The schedule counts again from a temporary rate, a rate at an odd time, or four hours without a dose.
 """
 
 from collections.abc import Iterator, Sequence
