@@ -83,18 +83,22 @@ function basalChart(scene) {
       [...pieces(scheduled), ...timeline.schedule_ahead.filter(([timeS]) => timeS < endS)],
       endS,
     );
-  const commanded = timeline.decisions.flatMap((decision, index) => {
-    const nextS = timeline.decisions[index + 1]?.time_s ?? Infinity;
-    const overS = Math.min(
-      decision.time_s + 60 * decision.duration_min,
-      Math.max(timeline.end_s, decision.time_s),
-    );
-    const held = steps([[decision.time_s, decision.rate_u_per_h]], Math.min(overS, nextS));
-    return held[1][0] < timeline.start_s ? [] : [...held, ...(overS < nextS ? [[overS, null]] : [])];
-  });
+  // The therapy may have changed within the chart, and advice must not look like a command.
+  const decided = advisory =>
+    timeline.decisions.flatMap((decision, index) => {
+      if (decision.advisory !== advisory) return [[decision.time_s, null]];
+      const nextS = timeline.decisions[index + 1]?.time_s ?? Infinity;
+      const overS = Math.min(
+        decision.time_s + 60 * decision.duration_min,
+        Math.max(timeline.end_s, decision.time_s),
+      );
+      const held = steps([[decision.time_s, decision.rate_u_per_h]], Math.min(overS, nextS));
+      return held[1][0] < timeline.start_s ? [] : [...held, ...(overS < nextS ? [[overS, null]] : [])];
+    });
+  const [commanded, advised] = [false, true].map(decided);
   const planned = forecastRows(forecast, scene, 'basal_u_per_h'),
     plan = steps(planned, planned.at(-1)?.[0]);
-  const rates = [delivered, schedule, commanded, plan].flat().map(([, rate]) => rate),
+  const rates = [delivered, schedule, commanded, advised, plan].flat().map(([, rate]) => rate),
     top = 1.1 * highestOf(rates, 0) || 1;
   const every = [0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10].find(rate => top / rate < 4) ?? 20;
   return {
@@ -111,7 +115,8 @@ function basalChart(scene) {
       ),
       timeline.advisory && frame.line('theirs', delivered),
       frame.line('scheduled', schedule),
-      frame.line(timeline.advisory ? 'advised' : 'commanded', commanded),
+      frame.line('commanded', commanded),
+      frame.line('advised', advised),
       frame.line('plan', plan),
       moments(frame, scene),
     ],

@@ -38,6 +38,19 @@ def test_advice_is_worded_as_advice_beside_what_their_loop_gives(visit, person):
         expect(page.locator(part)).not_to_contain_text(DOSING)
 
 
+def test_past_advice_does_not_become_a_command_when_dosing_starts(visit, person):
+    person.set_up(1, advisory=True)
+    person.read([5], lambda _: 152)
+    person.set_up(11, advisory=False)
+    person.read([15], lambda _: 154)
+    page = visit(person)
+    expect(page.locator(".legend")).to_contain_text("Would giveCommanded")
+    advised, commanded = (
+        page.locator(f".plot .{kind}").get_attribute("d") for kind in ("advised", "commanded")
+    )
+    assert (advised.count("M"), commanded.count("M")) == (1, 2)
+
+
 def test_no_sentence_of_the_core_claims_to_dose_once_it_is_advice(visit, person):
     trees = (ast.parse(path.read_text()) for path in Path(controller_core.__file__).parent.rglob("*.py"))
     claims = re.compile(r"(^Basal|so basal) (?!would)\w+s\b|^Insulin is suspended")
