@@ -183,8 +183,8 @@ def _give_up_if_slow(store: Store) -> None:
     @event.listens_for(store.engine, "before_cursor_execute")
     def check(*_: object) -> None:
         if time.monotonic() > until_s:
-            problem = "would hold up a running loop, so nothing was changed; try again, or use choki import"
-            raise Conflict("this", problem)
+            problem = "it would hold up a running loop, so nothing was changed"
+            raise Conflict("import", f"{problem}; try a shorter export, or use choki import")
 
 
 def _times_s(history: History) -> list[float]:
