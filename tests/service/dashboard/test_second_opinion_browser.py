@@ -45,10 +45,13 @@ def test_past_advice_does_not_become_a_command_when_dosing_starts(visit, person)
     person.read([15], lambda _: 154)
     page = visit(person)
     expect(page.locator(".legend")).to_contain_text("Would giveCommanded")
-    advised, commanded = (
-        page.locator(f".plot .{kind}").get_attribute("d") for kind in ("advised", "commanded")
-    )
-    assert (advised.count("M"), commanded.count("M")) == (1, 2)
+
+    def runs(kind):
+        parts = page.locator(f".plot .{kind}").get_attribute("d").split("M")[1:]
+        return [[float(point.split()[0]) for point in part.split("L")] for part in parts]
+
+    (advised,), (*_, before, after) = runs("advised"), runs("commanded")
+    assert before[-1] == advised[0] < advised[-1] == after[0]
 
 
 def test_no_sentence_of_the_core_claims_to_dose_once_it_is_advice(visit, person):
