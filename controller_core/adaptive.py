@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from controller_core.decision import STEP_S, Case, Forecast, Learned, Proposal, Reason, SolveStatus
-from controller_core.explain import Grounds, _faded, explain
+from controller_core.explain import Grounds, _doubts_of_isf, _faded, explain
 from controller_core.numerics import Array, jax, jnp, one_kernel
 from controller_core.optimiser.cost import BLOCKS, Problem, derivatives
 from controller_core.optimiser.newton import TOLERANCE, solve
@@ -55,6 +55,7 @@ class _Plan(NamedTuple):
 # Each array that JAX hands back costs time, so a plan travels as one. These are its parts' places in that.
 _ENDS = np.cumsum([0, *[HORIZON_STEPS + 1] * 7, *[HORIZON_STEPS] * 3, len(REGRESSOR)]).tolist()
 _PLACES = _Plan(*(slice(*ends) for ends in pairwise(_ENDS)), *range(_ENDS[-1], _ENDS[-1] + 6))
+_ON_SCHEDULE = ("scheduled_mg_dl", "scheduled_low_mg_dl", "scheduled_high_mg_dl")
 
 
 class _Request(NamedTuple):
@@ -110,9 +111,8 @@ def _request(case: Case, tuning: Tuning | None = None) -> _Request | None:
     if len(readings) == 0 or readings.time_s[-1] < now_s - MAX_READING_AGE_S:
         return None
     newest_s = float(readings.time_s[-1])
-    rows = lay_out(
-        history, readings, therapy, model.learned_under, newest_s - DAY_STEPS * STEP_S, _STEPS, now_s
-    )
+    scale = model._scale_for(therapy)
+    rows = lay_out(history, readings, therapy, scale, newest_s - DAY_STEPS * STEP_S, _STEPS, now_s)
     target_mg_dl = _target_mg_dl(case)
     bounds = (Scale.of(therapy).basal_u_per_h, therapy.max_basal_u_per_h, target_mg_dl)
     numbers = np.concatenate((rows.ravel(), bounds, tuning or _tuning(model.days)))
@@ -173,18 +173,27 @@ def _plan(predictor: Predictor, numbers: Array) -> Array:
 
 def _trusted_plan(case: Case, request: _Request, tuning: Tuning | None = None) -> tuple[_Plan, float]:
     """The plan and the trust in the model. The plan is day one's as far as the model has faded."""
-    numbers, trust = np.asarray(_plan(request.model.predictor, request.numbers)), 1.0
-    if request.model is not day_one_model():
-        if (since_s := case.history.model_since_s) is not None:
-            trust = _trust.trust_at_age(case.now_s - since_s)
-        if numbers.item(_PLACES.finite):
-            trust *= _trust.trust_after_errors(numbers.item(_PLACES.bias_mg_dl), request.model.usual_bias)
-    if trust < 1:
-        plain = _request(case._replace(model=None), tuning)
-        assert plain is not None
-        day_one = np.asarray(_plan(plain.model.predictor, plain.numbers))
-        numbers = day_one + trust * (numbers - day_one) if trust else day_one
-    return _Plan._make([numbers[place] for place in _PLACES]), trust
+    own = np.asarray(_plan(request.model.predictor, request.numbers))
+    if request.model is day_one_model():
+        return _named(own), 1.0
+    since_s, usual = case.history.model_since_s, request.model.usual_bias
+    bias_mg_dl = own.item(_PLACES.bias_mg_dl) if own.item(_PLACES.finite) else usual.mean_mg_dl
+    of_age = 1.0 if since_s is None else _trust.trust_at_age(case.now_s - since_s)
+    trust = of_age * _trust.trust_after_errors(bias_mg_dl, usual)
+    if trust == 1:
+        return _named(own), 1.0
+    plain = _request(case._replace(model=None), tuning)
+    assert plain is not None
+    day_one = np.asarray(_plan(plain.model.predictor, plain.numbers))
+    aged, faded = (_named(day_one + t * (own - day_one) if t else day_one) for t in (of_age, trust))
+    # Glucose that runs under the forecast must never bring more insulin, as day one's plan might.
+    if bias_mg_dl < usual.mean_mg_dl and aged.basal_u_per_h[0] < faded.basal_u_per_h[0]:
+        return aged._replace(**{name: getattr(faded, name) for name in _ON_SCHEDULE}), trust
+    return faded, trust
+
+
+def _named(numbers: Floats) -> _Plan:
+    return _Plan._make([numbers[place] for place in _PLACES])
 
 
 def _proposal(case: Case, tuning: Tuning | None) -> Proposal:
@@ -212,4 +221,6 @@ def _proposal(case: Case, tuning: Tuning | None) -> Proposal:
         float(plan.last_u_per_h),
     )
     reasons = explain(case, rate, grounds) + ((_faded(trust),) if trust < 1 else ())
+    if not (request.model.days and trust):
+        reasons += _doubts_of_isf(Scale.of(case.therapy))
     return Proposal(SolveStatus.SOLVED, rate, reasons, regressor, shown)

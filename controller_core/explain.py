@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from controller_core import limits
 from controller_core.decision import Case, Reason
+from controller_core.predictor.timeline import Scale
 from controller_core.records import Floats
 
 # Smaller differences are not worth a sentence.
@@ -71,6 +72,17 @@ def explain(case: Case, rate_u_per_h: float, grounds: Grounds) -> tuple[Reason, 
 def _returning(last: float, rate: float, scheduled: float) -> bool:
     """Has the rate moved toward the schedule by enough to mention, without reaching it?"""
     return (last - rate) * (rate - scheduled) > 0 and abs(last - rate) > RATE_SHARE * scheduled
+
+
+def _doubts_of_isf(stated: Scale) -> tuple[Reason, ...]:
+    believed = stated._believed().isf_mg_dl_per_u
+    if believed < (1 + RATE_SHARE) * stated.isf_mg_dl_per_u:
+        return ()
+    message = (
+        "The ISF is unusually small beside the basal rate and the carb ratio. "
+        f"Until a model is learned, a unit counts as {believed:.0f} mg/dL."
+    )
+    return (Reason("isf_doubted", message, {"isf_mg_dl_per_u": round(believed, 1)}),)
 
 
 def _faded(trust: float) -> Reason:

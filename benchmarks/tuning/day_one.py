@@ -18,7 +18,7 @@ from controller_core.predictor.model import day_one_model
 from controller_core.predictor.outlook import responses_of
 from controller_core.predictor.prior import prior_of
 
-REAL_LOWS = 1.8
+REAL_LOWS = 2.7
 PULL, PRIOR_RATE = 0.045, 0.7
 
 

@@ -15,11 +15,12 @@ BOUNDS = {
     **dict.fromkeys(("trend_share", "rise_share"), (0, 1)),
     "carbs_share": (0.3, 2.5),
     "margin_mg_dl": (0, 60),
-    "change_weight": (5000, np.inf),
+    "change_weight": (1500, np.inf),
     "least_gain": (1, 3),
-    "least_slow_gain": (0.45, 1.5),
+    "least_slow_gain": (0.5, 1.5),
+    **dict.fromkeys(("trend_share_for_headroom", "rise_share_for_headroom"), (-2, 0)),
     "lean_for_lows": (-3, 0),
-    "ease_for_lows": (-60, 0),
+    "ease_mg_dl_for_lows": (-60, 0),
 }
 _LOWEST, _HIGHEST = np.array([BOUNDS.get(name, (-np.inf, np.inf)) for name in Tuning._fields]).T
 
@@ -28,11 +29,12 @@ def units_of(constants: np.ndarray) -> np.ndarray:
     """How far a step of 1 moves each constant. Weights, times and gains move in proportion to themselves."""
 
     def unit(name: str, value: float) -> float:
-        if name.endswith(("_share", "_doubt")) or name.startswith("lean"):
+        moved, _, sign = name.partition("_for_")
+        if moved.endswith(("_share", "_doubt")) or moved == "lean":
             return 0.5
-        if name.startswith("ease") or name in ("aim_mg_dl", "high_mg_dl", "low_mg_dl", "margin_mg_dl"):
+        if moved.endswith("_mg_dl") and moved != "high_reach_mg_dl":
             return 18.0
-        return value * (1.5 if name.endswith("weight") else 0.6)
+        return (1.0 if sign else value) * (1.5 if moved.endswith("weight") else 0.6)
 
     return np.array([unit(*entry) for entry in zip(Tuning._fields, constants, strict=True)]) * ~FIXED
 

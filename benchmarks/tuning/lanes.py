@@ -38,7 +38,7 @@ class Days(NamedTuple):
 class Lane(NamedTuple):
     state: Array
     parameters: Array
-    settings: Array  # `Scale`, then the maximum basal
+    settings: Array  # `Scale`, then the maximum basal and the ISF that day one believes
     days: Days
 
 
@@ -87,7 +87,8 @@ def relived(record: RecordedDays, first: int, steps: int, strength: float, curve
 
 
 def _settings(source: World | RecordedDays) -> np.ndarray:
-    return np.array([*Scale.of(source.therapy), source.therapy.max_basal_u_per_h])
+    scale = Scale.of(source.therapy)
+    return np.array([*scale, source.therapy.max_basal_u_per_h, scale._believed().isf_mg_dl_per_u])
 
 
 def _euler(slopes: Callable[[Array], Array], start: Array, minutes: int) -> Array:

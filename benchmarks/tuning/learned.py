@@ -5,7 +5,7 @@ Everyone is learned first, which takes some minutes. Every step then meets some 
 
 import numpy as np
 
-from benchmarks.people import FOLDS, absent, week_of
+from benchmarks.people import absent, week_of
 from benchmarks.tuning import descent, objective
 from benchmarks.tuning.lanes import stacked
 from benchmarks.tuning.pool import lesson, models_after
@@ -16,7 +16,7 @@ from controller_core.predictor.model import day_one_model
 from trials.arms import arm_named
 from trials.relive import learned_model
 
-REAL_LOWS = 2.8
+REAL_LOWS = 4.2
 POINTS = 768
 
 
@@ -25,8 +25,11 @@ def key_of(who: tuple) -> tuple:
 
 
 def predictors() -> dict:
-    weeks = [(person, back) for person in FOLDS["a"] for back in range(objective.WEEKS)]
-    models = {week: learned_model(week_of(*week), arm_named("adaptive")).model for week in weeks}
+    """Real weeks are left out if no model was accepted before them."""
+    every = {
+        week: learned_model(week_of(*week), arm_named("adaptive")).model for week in objective.EVERY_WEEK
+    }
+    models = {week: model for week, model in every.items() if model}
     for plant, names in objective.SCENARIOS.items():
         lessons = {lesson(name): name for name in names}.values()
         people = [(plant, name, patient) for name in lessons for patient in objective.PATIENTS[plant]]
@@ -60,7 +63,7 @@ def main() -> None:
     evaluate = jax.jit(jax.value_and_grad(loss))
 
     def gradient() -> np.ndarray:
-        lanes, who = objective.batch(random)
+        lanes, who = objective.batch(random, pool)
         value, slope = evaluate(constants, stacked(pool[key_of(one)] for one in who), lanes, weights)
         losses.append(float(value) / objective.PEOPLE_A_WORLD)
         return np.array(slope) / objective.PEOPLE_A_WORLD * descent.units_of(constants)

@@ -3,6 +3,7 @@
 It meets only the real people of fold A, every second of simglucose's, and bodies and days from seed 100 up.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +24,8 @@ PEOPLE_A_WORLD = 13
 DAYS, PEOPLE_SEED, WEEKS, RELIVED = 2, 100, 3, 16
 # One person in each for every step, in the order of the bodies' names.
 SCENARIOS = {
-    "fast": (*STANDARD, "resistant", "varied-missed"),
-    "hovorka": ("missed",) * 3 + ("everyday",) + ("fasting",) * 4,
+    "fast": (*STANDARD, "recovery", "varied-missed"),
+    "hovorka": ("missed",) * 4 + ("everyday",) + ("fasting",) * 3,
     "kanderian": ("missed",) * 3 + ("everyday",) + ("fasting",) * 2,
 }
 PATIENTS = {
@@ -32,6 +33,7 @@ PATIENTS = {
     "hovorka": select_patients("drawn:10", "hovorka"),
     "kanderian": select_patients("drawn:10", "kanderian"),
 }
+EVERY_WEEK = tuple((person, back) for person in FOLDS["a"] for back in range(WEEKS))
 REPLAYS = (*((strength, "usual") for strength in STRENGTHS), *((1.0, curve) for curve in CURVES))
 
 
@@ -52,13 +54,17 @@ def weights(real_lows: float) -> np.ndarray:
     rows = []
     for plant, names in SCENARIOS.items():
         for name in names:
-            own = Weights(1.3) if plant == "fast" else Weights(0.33 if name == "fasting" else 1.1, 1.65)
-            rows.append(own._replace(second_day_below_70=1.8 * (name == "fasting")))
-    return np.array(rows + [Weights(1.0, real_lows, 1.0, 0.0, 4.0, 0.02, 0.05)] * RELIVED)
+            fasts = name == "fasting"
+            if plant == "fast":
+                rows.append(Weights(2.3, 0.0, 1.0, 1.8 * fasts))
+            else:
+                risk = (1.32 if plant == "hovorka" else 1.65) * (0.3 if fasts else 1.0)
+                rows.append(Weights(risk, 1.3, 0.0, 1.08 * fasts))
+    return np.array(rows + [Weights(1.0, real_lows, 3.0, 0.0, 10.0, 0.07, 0.05)] * RELIVED)
 
 
-def batch(random: np.random.Generator) -> tuple[dict[str, Lane], list[tuple]]:
-    """New days, and who lives each: (plant, scenario, patient), or (person, weeks back)."""
+def batch(random: np.random.Generator, among: Collection = EVERY_WEEK) -> tuple[dict[str, Lane], list[tuple]]:
+    """New days, and who lives each: (plant, scenario, patient), or one of the real weeks in `among`."""
     lanes, who = {}, []
     for plant, names in SCENARIOS.items():
         people = [(plant, name, str(random.choice(PATIENTS[plant]))) for name in names]
@@ -68,7 +74,10 @@ def batch(random: np.random.Generator) -> tuple[dict[str, Lane], list[tuple]]:
             for (_, name, patient), seed in zip(people, seeds, strict=True)
         )
         who += people
-    weeks = [(person, int(random.integers(WEEKS))) for person in np.resize(FOLDS["a"], RELIVED).tolist()]
+    weeks = [
+        (person, int(random.choice([back for back in range(WEEKS) if (person, back) in among])))
+        for person in np.resize(FOLDS["a"], RELIVED).tolist()
+    ]
     replays = (REPLAYS[index] for index in random.integers(len(REPLAYS), size=RELIVED))
     lanes["relived"] = stacked(
         relived(

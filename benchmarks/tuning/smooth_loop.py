@@ -67,7 +67,8 @@ def run(predictors: Predictor, tuning: Tuning, lanes: dict[str, Lane]) -> Run:
     headrooms = 0 * gains if predictors.memory is None else jax.vmap(_lately.headroom)(predictors.memory)
 
     def act(mind, glucose, day, settings, predictor, responses, of_moves, gain, headroom, asks):
-        (basal, isf, ratio, highest), model = settings, predictor.prior
+        (basal, stated_isf, ratio, highest, believed_isf), model = settings, predictor.prior
+        isf = believed_isf if predictor.memory is None else stated_isf
         unit = basal * isf / 12
         reading = jnp.clip(glucose * day.sensor_gain + day.sensor_error_mg_dl, 39, 400)
         net, bolused, eaten = mind.given
@@ -83,7 +84,8 @@ def run(predictors: Predictor, tuning: Tuning, lanes: dict[str, Lane]) -> Run:
         )
 
         high = day.corrects * (reading > CORRECT_ABOVE_MG_DL) * (day.bolused_g > 0)
-        bolus_u = day.recorded_bolus_u + day.bolused_g / ratio + high * (reading - CORRECT_TO_MG_DL) / isf
+        correction_u = high * (reading - CORRECT_TO_MG_DL) / stated_isf
+        bolus_u = day.recorded_bolus_u + day.bolused_g / ratio + correction_u
         bolused, eaten = bolus_u * isf, day.announced_g * isf / ratio
         ahead = Timeline(*(jnp.reshape(row, 1) for row in (reading, 1, 0, bolused, eaten, unit, isf, 0)))
 

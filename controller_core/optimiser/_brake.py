@@ -2,7 +2,7 @@
 
 So each rate is capped by a question: if nothing more is eaten, this rate runs for 35 minutes and basal
 then stops, does glucose stay out of a low for five hours? The answer comes from the settings and the records
-alone. Nothing that was learned can loosen it, and it takes insulin to be strong and slow.
+alone. No learned number enters it, and it takes insulin to be strong and slow.
 """
 
 from typing import NamedTuple

@@ -1,6 +1,6 @@
 """How the last hours have gone, in a few numbers that no forecast and no bolus enters."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,8 @@ ORDINARY_STEPS = 24.0
 LEVEL_UNIT_MG_DL = 40.0
 # Working sensors are seldom smoother than this, and one that is earns no more insulin for it.
 SMOOTHEST = -0.5
+# Hours above about 190 mg/dL may be a blocked set, and earn no more insulin than hours at that level.
+HIGHEST_LEVEL = 1.25
 
 
 class Lately(NamedTuple):
@@ -57,9 +59,24 @@ def _nearness_to_low(glucose_mg_dl: Array) -> Array:
     return jnp.clip(100 - glucose_mg_dl, 0, 40) / 4
 
 
-def leanings(lately: Lately, target_mg_dl: Array, tuning: Tuning) -> tuple[Array, Array]:
-    """What adds to the rate that costs no effort, and in mg/dL to the cautious forecast."""
+def adjusted(tuning: Tuning, lately: Lately, target_mg_dl: Array) -> Tuning:
+    """The constants for this moment. A field `x_for_y` says how far each unit of the sign `y` moves `x`.
+
+    Weights and gains move by their logarithm. A share never falls under 0.
+    """
     level = lately.level - jnp.maximum(target_mg_dl - DEFAULT_TARGET_MG_DL, 0) / LEVEL_UNIT_MG_DL
-    signs = lately._replace(level=level, roughness=jnp.maximum(lately.roughness, SMOOTHEST))._asdict().items()
-    lean = tuning.lean + sum(getattr(tuning, f"lean_for_{name}") * sign for name, sign in signs)
-    return lean, tuning.ease_mg_dl + sum(getattr(tuning, f"ease_for_{name}") * sign for name, sign in signs)
+    signs = lately._replace(
+        level=jnp.minimum(level, HIGHEST_LEVEL), roughness=jnp.maximum(lately.roughness, SMOOTHEST)
+    )._asdict()
+    shifts: dict[str, Any] = {}
+    for field, amount in tuning._asdict().items():
+        name, _, sign = field.partition("_for_")
+        if sign in signs:
+            shifts[name] = shifts.get(name, 0) + amount * signs[sign]
+    return tuning._replace(**{name: _moved(name, getattr(tuning, name), by) for name, by in shifts.items()})
+
+
+def _moved(name: str, value: Any, shift: Array) -> Any:
+    if name.endswith(("_weight", "_gain")):
+        return value * jnp.exp(jnp.clip(shift, -2, 2))
+    return jnp.maximum(value + shift, 0) if name.endswith("_share") else value + shift

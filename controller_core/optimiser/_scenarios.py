@@ -10,7 +10,7 @@ import numpy as np
 
 from controller_core.numerics import Array, jnp
 from controller_core.optimiser import _brake
-from controller_core.optimiser._lately import Lately, leanings
+from controller_core.optimiser._lately import Lately, adjusted
 from controller_core.optimiser.cost import _SCORED_MIN, BLOCK_STEPS, Problem, _scored_problem
 from controller_core.optimiser.tightening import cautious_forecast
 from controller_core.optimiser.tuning import Tuning
@@ -27,6 +27,8 @@ ROOM_MG_DL = 8.0
 CUT_SHARE = 0.8
 # An unexplained rise may be a blocked set, which more insulin does not mend. It counts for this much at most.
 MOST_NEED_MG_DL = 80.0
+# Along the brake's curve, planned insulin never counts for less than this share of the ISF.
+LEAST_SLOW_GAIN = 0.5
 
 _MOVES = len(BLOCK_STEPS)
 _FIRST = np.arange(_MOVES) == 0
@@ -65,20 +67,20 @@ class Framed(NamedTuple):
 
 
 def frame(prediction: Prediction, moment: Moment, tuning: Tuning) -> Framed:
+    tuning = adjusted(tuning, moment.lately, moment.target_mg_dl)
     outlook, insulin = prediction.outlook, _never_weak(moment, prediction.outlook.sensitivity, tuning)
     need = jnp.maximum(outlook.slow, 0)
     outlook = outlook._replace(
         insulin=outlook.insulin - outlook.sensitivity * moment.own.of_past + insulin.of_past,
         carbs=tuning.carbs_share * outlook.carbs,
-        slow=outlook.slow - need + tuning.need_share * MOST_NEED_MG_DL * jnp.tanh(need / MOST_NEED_MG_DL),
+        slow=outlook.slow - need + MOST_NEED_MG_DL * jnp.tanh(tuning.need_share * need / MOST_NEED_MG_DL),
     )
     learned = tuning.trend_share * prediction.trend
     learned += tuning.habit_share * (prediction.habit + prediction.recalled)
     expected = outlook.glucose - outlook.meals_ahead + learned
     upper = expected + tuning.upper_spread_share * prediction.spread_mg_dl
-    lean, ease_mg_dl = leanings(moment.lately, moment.target_mg_dl, tuning)
     cautious = cautious_forecast(prediction._replace(outlook=outlook), tuning, _SCORED_MIN)
-    cautious = jnp.minimum(cautious + ease_mg_dl * (1 - np.exp(-_SCORED_MIN / 60)), expected)
+    cautious = jnp.minimum(cautious + tuning.ease_mg_dl * (1 - np.exp(-_SCORED_MIN / 60)), expected)
 
     braking = tuning.brake_gain * moment.slow.of_moves
     brake = _brake.highest_move(moment.unfed_mg_dl - moment.scheduled @ braking, braking, tuning)
@@ -86,7 +88,7 @@ def frame(prediction: Prediction, moment: Moment, tuning: Tuning) -> Framed:
         jnp.where(_brake.RUNNING, brake, jnp.inf), jnp.minimum(_caps(moment), moment.highest)
     )
     # The change of rate that would, in the end, cancel the slow disturbance and the change of sensitivity.
-    lean += tuning.follow_share * outlook.slow[-1] / -insulin.of_moves[:, -1].sum()
+    lean = tuning.lean + tuning.follow_share * outlook.slow[-1] / -insulin.of_moves[:, -1].sum()
     lean += tuning.lean_for_reading * jnp.minimum(moment.reading_mg_dl - moment.target_mg_dl, 150) / 50
     lean += tuning.lean_for_slope * moment.slope_mg_dl / 5
     usual = jnp.clip(moment.scheduled + lean, 0, moment.highest)
@@ -119,9 +121,10 @@ def _never_weak(moment: Moment, sensitivity: Array, tuning: Tuning) -> Insulin:
     A loop gives insulin when glucose rises, which hides its effect from any fit.
     """
     strength = jnp.maximum(tuning.least_gain / moment.gain, 1) * jnp.maximum(sensitivity, 1)
-    own, slow = strength * moment.own.of_past, tuning.least_slow_gain * moment.slow.of_past
+    slow_gain = jnp.maximum(tuning.least_slow_gain, LEAST_SLOW_GAIN)
+    own, slow = strength * moment.own.of_past, slow_gain * moment.slow.of_past
     return Insulin(
-        jnp.minimum(strength * moment.own.of_moves, tuning.least_slow_gain * moment.slow.of_moves),
+        jnp.minimum(strength * moment.own.of_moves, slow_gain * moment.slow.of_moves),
         jnp.minimum(jnp.minimum(own, slow), 0) + jnp.maximum(jnp.maximum(own, slow), 0),
     )
 

@@ -61,7 +61,8 @@ def learn(history: History, therapy: Therapy, current: AdaptiveModel | None, now
     new = _fit_errors(new, seen.where((seen.origins + HORIZONS_STEPS[-1] < split) & seen.known.all(axis=1)))
     new = replace(new, usual_bias=_trust.usual_bias(new.predictor, rows))
 
-    old_rows = rows if old.learned_under in (None, scale) else rows_under(old.learned_under)
+    old_scale = old._scale_for(therapy)
+    old_rows = rows if old_scale in (None, scale) else rows_under(old_scale)
     seen, old_seen = seen.where(judged), look_back(old.predictor, old_rows, split).where(judged)
     forecasts = {
         "adaptive": _corrected(new, seen),

@@ -20,6 +20,7 @@ from controller_core.predictor.parameters import NAMED, Parameters
 from controller_core.predictor.timeline import Scale
 from controller_core.predictor.trend import no_trend
 from controller_core.records import Floats
+from controller_core.therapy import Therapy
 
 # Format 1 has no Hölder exponents and no usual bias. A model without exponents is still written in it.
 FORMAT = 2
@@ -55,6 +56,10 @@ class AdaptiveModel:
 
     def __getstate__(self) -> dict[str, Any]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
+    def _scale_for(self, therapy: Therapy) -> Scale | None:
+        """What the gains are multiples of. Day one has no gain of its own to make up for an unlikely ISF."""
+        return self.learned_under if self.days else Scale.of(therapy)._believed()
 
     def without_memory(self) -> "AdaptiveModel":
         """The fitted prior and its trend, without CHoKI."""

@@ -16,6 +16,10 @@ from controller_core.therapy import Schedule, Therapy
 DAY_STEPS = 288
 HORIZON_STEPS = 60
 STEP_H = STEP_S / 3600
+# The usual rules put the ISF at 1,500 to 2,200 mg/dL over a day's units. Day one believes none under this.
+_LEAST_RULE_MG_DL = 1200.0
+# A day's units are reckoned from the basal rate and the carb ratio, with this much food.
+_DAILY_CARBS_G = 200.0
 _OFFSETS_S = np.arange(0.0, LEARNING_WINDOW_S + 2 * 86400, STEP_S)
 
 
@@ -50,6 +54,11 @@ class Scale(NamedTuple):
     def cautious(self, other: "Scale") -> "Scale":
         """Of each pair of settings, the one that leads to less insulin."""
         return Scale(min(self[0], other[0]), max(self[1], other[1]), max(self[2], other[2]))
+
+    def _believed(self) -> "Scale":
+        """With an ISF no smaller than the other two make likely. Too small a number leads to overdoses."""
+        daily_u = 24 * self.basal_u_per_h + _DAILY_CARBS_G / self.carb_ratio_g_per_u
+        return Scale(self[0], max(self.isf_mg_dl_per_u, _LEAST_RULE_MG_DL / daily_u), self[2])
 
 
 def lay_out(

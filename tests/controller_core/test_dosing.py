@@ -18,6 +18,10 @@ from controller_core.predictor.parameters import LOWEST, Parameters
 from controller_core.records import Boluses
 from tests.support.lives import learned, lived, until
 from tests.support.situations import NOW_S, codes, history, series, therapy
+from trials.arms import arm_named
+from trials.loop import live
+from trials.scenarios.files import load_scenario
+from trials.world import draw_world
 
 AGES_MIN = (0, 5, 20, 45, 90, 150, 240, 300, 360, 480, 720, 1200, 1430)
 
@@ -130,10 +134,19 @@ def test_a_model_of_the_last_release_loads_whole_and_is_used():
 
 
 def test_a_blocked_set_does_not_teach_resistance():
-    blocked, usual = learned("blocked", "adult#001", 8), learned("everyday", "adult#001", 8)
-    moments = [until(usual, usual.now_s - 3600 * hour) for hour in range(48)]
-    taught, untaught = (
-        np.mean([decide(*case._replace(model=one.model)).proposal.rate_u_per_h for case in moments])
-        for one in (blocked, usual)
+    models = [learned(name, "adult#001", 8).model for name in ("blocked", "everyday")]
+    world = draw_world(load_scenario("everyday"), "adult#001", 2, seed=101)
+    taught, untaught = (one.trace("") for one in live([world] * 2, arm_named("adaptive"), models))
+    assert taught.basal_u_per_h.mean() <= 1.05 * untaught.basal_u_per_h.mean()
+    assert taught.glucose_mg_dl.min() > 54
+
+
+def test_day_one_doubts_an_isf_that_the_other_settings_make_unlikely():
+    records = history(steady(170), boluses=[(-30, 2)])
+    slip, least, usual = (
+        decide(records, therapy(isf_mg_dl_per_u=isf), None, NOW_S) for isf in (5, 1200 / (24 + 20), 50)
     )
-    assert taught <= 1.1 * untaught
+    assert slip.proposal.rate_u_per_h == pytest.approx(least.proposal.rate_u_per_h)
+    doubts = [one.numbers for one in slip.proposal.reasons if one.code == "isf_doubted"]
+    assert doubts == [{"isf_mg_dl_per_u": 27.3}]
+    assert "isf_doubted" not in codes(least.proposal.reasons + usual.proposal.reasons)

@@ -60,3 +60,16 @@ def test_errors_that_were_usual_while_learning_do_not_fade_a_model():
     assert trust(case._replace(model=used_to_it)) is None
     assert model_from_json(used_to_it.to_json()).usual_bias == (-15, 14)
     assert ill.usual_bias != UsualBias()
+
+
+def test_running_under_the_forecast_never_brings_more_insulin():
+    ill = learned("resistant").model
+    unfading = replace(ill, usual_bias=UsualBias(0, 1e9))
+    faded, whole = (
+        np.array(
+            [decide(*case._replace(model=one)).proposal.rate_u_per_h for case in moments(lived("sensitive"))]
+        )
+        for one in (ill, unfading)
+    )
+    assert (faded <= whole + 1e-6).all()
+    assert (faded < whole - 0.1).any()
