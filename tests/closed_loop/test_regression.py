@@ -1,4 +1,4 @@
-"""Fails when control gets worse. Each bound is about a tenth above what this small trial gives."""
+"""Fails when control gets worse. Each bound is a little above what this small trial gives."""
 
 import numpy as np
 import pytest
@@ -16,7 +16,7 @@ def means(traces):
 
 @pytest.mark.parametrize(
     ("scenario", "most_gri", "most_below_70"),
-    [("everyday", 17.0, 3.8), ("sensitive", 29.0, 9.5), ("resistant", 17.2, 1.2)],
+    [("everyday", 14.7, 2.9), ("sensitive", 21.3, 6.7), ("resistant", 17.2, 0.5)],
 )
 def test_from_settings_alone(scenario, most_gri, most_below_70):
     gri, below_70 = means(run_trial(scenario, "adaptive", PEOPLE, days=2, seed=200).traces)
@@ -28,5 +28,5 @@ def test_learned_habits_help_and_bring_few_lows_on_a_day_without_food():
     people, scenarios = PEOPLE[::2], ["unannounced", "fasting"]
     day_one = run_trial("unannounced", "adaptive", people, days=2, seed=200)
     learned = run_trial(scenarios, "adaptive", people, days=2, learn_days=7, seed=200)
-    assert means(learned.select("unannounced"))[0] <= 0.9 * means(day_one.traces)[0]
-    assert means(learned.select("fasting"))[1] <= 1.3
+    assert means(learned.select("unannounced"))[0] <= 0.82 * means(day_one.traces)[0]
+    assert means(learned.select("fasting"))[1] <= 0.5

@@ -14,6 +14,7 @@ from tests.service.fixtures.make import answers
 from tests.support.service import START_S, close_the_loop, fetch, in_process, send, stamp
 
 FIXTURES = Path(__file__).parent / "fixtures"
+TREATMENTS = "/api/v1/treatments"
 VERSIONS = sorted({SCHEMA_VERSION, *(path.name.split(".")[0] for path in FIXTURES.glob("*.db.gz"))})
 
 
@@ -55,7 +56,10 @@ def test_it_opens_whole_and_the_loop_goes_on(tmp_path, database, version):
         for route, body in expected["sent"]:  # still known as resends
             send(api, route, body, 5)
         for patient, then in expected["answers"].items():
-            assert without_additions(answers(api, patient), then) == then
+            now, uploaded = answers(api, patient), {one["_id"] for one in then[TREATMENTS]}
+            # Followers are also served the service's own records.
+            now[TREATMENTS] = [one for one in now[TREATMENTS] if one["_id"] in uploaded]
+            assert without_additions(now, then) == then
             assert close_the_loop(api, 20)["mode"] == "closed_loop"
         tokens = api.app.state.service.tokens
         assert tokens.by_token(expected["pump_token"]).patient == "paper"
