@@ -57,7 +57,7 @@ class Table:
     ) -> Iterator[tuple[int, list[str], str]]:
         """(line, cells, what the row fails to be, or ""). Rows are padded, and end in a blank cell.
 
-        The header of each later section is not a row, and goes to `on_section`.
+        With `on_section`, the header of each later section goes there, and is not a row.
         """
         names, width, previous_width, line = self.names, len(self.names), len(self.names), ""
         left_out, no_headers = chain(self.left_out, repeat(0)), set()
@@ -83,13 +83,13 @@ class Table:
                         raise csv.Error(f"a quotation mark on line {first} is never closed")
                     if not any(cells) or cells == names:
                         continue
-                    if not any(map(_DATA.search, cells)) and (words := hash(tuple(cells))) not in no_headers:
+                    only_words = not any(map(_DATA.search, cells))
+                    if on_section and only_words and (words := hash(tuple(cells))) not in no_headers:
                         header = self.header() if cells == self.names else Header(cells, self.choices)
                         if self.format.starts_section(header):
                             names, width, previous_width = cells, len(cells), len(cells)
                             self.choices.headers |= dict.fromkeys(names)
-                            if on_section:
-                                on_section(header)
+                            on_section(header)
                             continue
                         no_headers.add(words)
                         if len(no_headers) > _MAX_LINES_OF_WORDS:

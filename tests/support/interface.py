@@ -1,6 +1,6 @@
 """What programs can rely on: public names, commands and routes, each with its arguments.
 
-Run as a script, this prints them for the code on PYTHONPATH. At a release, that output replaces
+`python -m tests.support.interface` prints them. At a release, that output replaces
 tests/released_interface.txt. A line is a name, a colon and the arguments. As in Python, `=` marks an optional
 argument, and those before `*` can be given by position. `>` marks a field of a route's answer.
 """
@@ -106,9 +106,9 @@ def _described(name, value):
 
 @cache
 def _members(kind):
-    """With those that `__init__` sets. What other methods set on `self` is their working state."""
-    methods = [node for one in _named(_statements(kind.__module__), kind.__name__) for node in one.body]
-    attributes = [one for node in _named(methods, "__init__") for one in _assigned(node, ast.Attribute)]
+    """With those that any of its methods sets on `self`."""
+    definitions = _named(_statements(kind.__module__), kind.__name__)
+    attributes = [one for node in definitions for one in _assigned(node, ast.Attribute)]
     on_self = [one.attr for one in attributes if ast.unparse(one.value) == "self"]
     return {*vars(kind), *inspect.get_annotations(kind), *on_self}
 

@@ -68,6 +68,13 @@ class AnyTable(Named):
 
     @classmethod
     def columns(cls, header: Header) -> dict[str, int]:
+        at = cls._places(header)
+        known = at | header.chosen
+        amounts = any(known[meaning] >= 0 for meaning in ("glucose", "carbs", "bolus", "basal"))
+        return at if known["time"] >= 0 and amounts else {}
+
+    @classmethod
+    def _places(cls, header: Header) -> dict[str, int]:
         at = {meaning: header.matching(pattern) for meaning, pattern in _OTHERS.items()}
         times, at["date"] = _times(header)
         sensors = _sensors(header, at, times)
@@ -79,9 +86,7 @@ class AnyTable(Named):
         if at["label"] >= 0:  # the label then says what these are
             at["insulin"] = header.matching("insulin(i?u|units?)?")
             at["value"] = at["glucose"] if header.matching("value|amount") == at["glucose"] else -1
-        known = at | header.chosen
-        amounts = any(known[meaning] >= 0 for meaning in ("glucose", "carbs", "bolus", "basal"))
-        return at if known["time"] >= 0 and amounts else {}
+        return at
 
     def locate(self, header: Header) -> None:
         super().locate(header)
@@ -150,7 +155,7 @@ class AnyTable(Named):
         for time_s, glucose, line in map(np.ndarray.tolist, unsure):
             self.found.where = ("line", int(line))
             self.found.skip(reason) if reason else self.found.reading(time_s, glucose)
-        if _basal.is_sampled(self.rates):
+        if _basal.is_sampled(self._all_rates()):
             self.rate_holds_min = _basal.SAMPLED_RATE_HOLDS_MIN
         super().finish(newest_first)
 

@@ -36,7 +36,7 @@ class CamAps(Named):
     def locate(self, header: Header) -> None:
         super().locate(Header(["time", ""]) if header.keys[0] in _SECTIONS else header)
         self.at |= self.columns(header) or {"time": 0}
-        self.time, self.glucose = 0, self.at["glucose"]
+        self.time = 0
 
     def when(self, cells: list[str]) -> str | None:
         if re.match("time|ddmmyyyy", heading := key("".join(cells))):

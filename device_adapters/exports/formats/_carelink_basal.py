@@ -6,7 +6,7 @@ The schedule counts again from a temporary rate, a rate at an odd time, or four 
 
 from collections.abc import Iterator, Sequence
 from math import inf
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from device_adapters.exports.formats._basal import Rate
 
@@ -14,16 +14,29 @@ from device_adapters.exports.formats._basal import Rate
 LONGEST_AUTOMATIC_PAUSE_S = 4 * 3600.0
 # A schedule changes only on the half hour, and some zones are a quarter of an hour off the others.
 _SCHEDULE_STEP_S = 900.0
+_TEMPORARY = ("share", "temp")
 
 
 class Event(NamedTuple):
-    """`share` and `temp` are temporary rates, as a share of the schedule and in U/h."""
+    """`what` is the scheduled "rate", "suspended", a "dose", a return to "manual" mode, an "end", or a
+    temporary rate, as a "share" of the schedule or a "temp" in U/h.
+    """
 
     time_s: float
     line: int
-    what: Literal["schedule", "suspended", "share", "temp", "dose", "manual", "end"]
+    what: str
     value: float = 0.0
     until_s: float = 0.0
+
+
+def with_ends(logged: Sequence[tuple[float, int, str, float]]) -> list[Event]:
+    """Joins each temporary rate with the end that its row gave."""
+    ends_s = {(time_s, line): value for time_s, line, what, value in logged if what == "share_until_s"}
+    return [
+        Event(time_s, line, what, value, ends_s.get((time_s, line), 0.0) if what in _TEMPORARY else 0.0)
+        for time_s, line, what, value in logged
+        if what not in ("share_until_s", "nothing")
+    ]
 
 
 def rate_changes(events: Sequence[Event], doses: Sequence[Rate]) -> Iterator[tuple[float, float | None, int]]:
@@ -34,9 +47,9 @@ def rate_changes(events: Sequence[Event], doses: Sequence[Rate]) -> Iterator[tup
     schedule, suspended, temp, dose = None, False, None, None
     automatic = bool(doses) and doses[0].time_s - events[0].time_s <= LONGEST_AUTOMATIC_PAUSE_S
     for event in events:
-        schedule = event.value if event.what == "schedule" else schedule
+        schedule = event.value if event.what == "rate" else schedule
         suspended = bool(event.value) if event.what == "suspended" else suspended
-        temp = event if event.what in ("share", "temp") else temp
+        temp = event if event.what in _TEMPORARY else temp
         dose = event if event.what == "dose" else dose
         automatic = event.what == "dose" or (automatic and event.what != "manual")
         rate = schedule
@@ -59,7 +72,7 @@ def _modes(events: Sequence[Event], doses: Sequence[Rate]) -> Iterator[Event]:
         yield Event(dose.time_s, dose.line, "dose", dose.u_per_h or 0.0, end_s)
         if (doses[index].time_s if index < len(doses) else last_s) - end_s > LONGEST_AUTOMATIC_PAUSE_S:
             yield Event(end_s, dose.line, "manual")
-    temps = [event for event in events if event.what in ("share", "temp")]
+    temps = [event for event in events if event.what in _TEMPORARY]
     odd = [event for event in _rates(events) if event.time_s % _SCHEDULE_STEP_S]
     yield from (Event(event.time_s, event.line, "manual") for event in temps + odd)
 
@@ -73,4 +86,4 @@ def rates_are_automatic(events: Sequence[Event]) -> bool:
 def _rates(events: Sequence[Event]) -> list[Event]:
     """Without those that are only logged because the pump stopped or started."""
     resumed_min = {event.time_s // 60 for event in events if event.what == "suspended"}
-    return [e for e in events if e.what == "schedule" and e.value and e.time_s // 60 not in resumed_min]
+    return [e for e in events if e.what == "rate" and e.value and e.time_s // 60 not in resumed_min]

@@ -4,6 +4,7 @@ import re
 
 from device_adapters.exports._clocks import shape_of_column
 from device_adapters.exports.cells import ABOVE_RANGE_MG_DL, BELOW_RANGE_MG_DL, Header
+from device_adapters.exports.formats._basal import Rate
 from device_adapters.exports.formats._named import Named
 
 _TITLE = re.compile(r"\w ?:.*: ?[\d./-]{8,10} - [\d./-]{8,10}")
@@ -77,8 +78,10 @@ class Glooko(Named):
         self.extend(time_s, later)
         return super().amounts(time_s, cells) or bool(whole or at_once or later)
 
-    def finish(self, newest_first: bool) -> None:
+    def _all_rates(self) -> list[Rate]:
         """Times are cut to the minute, so a rate that ran for seconds starts together with the next."""
-        by_length = sorted(self.rates, key=lambda rate: (rate.time_s, rate.minutes or 0.0))
-        self.rates = list({rate.time_s: rate for rate in by_length}.values())
+        by_length = sorted(super()._all_rates(), key=lambda rate: (rate.time_s, rate.minutes or 0.0))
+        return list({rate.time_s: rate for rate in by_length}.values())
+
+    def finish(self, newest_first: bool) -> None:
         super().finish(newest_first=False)

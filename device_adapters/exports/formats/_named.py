@@ -10,6 +10,7 @@ from device_adapters.exports._choices import flag, listed
 from device_adapters.exports._clocks import joined
 from device_adapters.exports.cells import MMOL_L_BELOW, Header, glucose_unit, is_blank, key
 from device_adapters.exports.formats import _basal, _words
+from device_adapters.exports.formats._columns import Column
 from device_adapters.exports.formats.base import TableFormat
 from device_adapters.exports.found import FINGER_STICK, LONG_ACTING, NO_AMOUNT, UNKNOWN_BASAL, Found
 
@@ -42,9 +43,14 @@ class Named(TableFormat):
     UNIT: ClassVar[float | None] = None
     EMPTY_ROW: ClassVar[str] = NO_AMOUNT
     rate_holds_min = limits.MAX_DELIVERY_MIN
+    glucose = Column("glucose")
 
     def __init__(self, header: Header, found: Found) -> None:
-        self.rates: list[_basal.Rate] = []
+        self.at = defaultdict[str, int](lambda: -1)
+        self._totals: list[str] = []
+        # (time, U/h or None for unknown, line) of the rates that hold until the next
+        self.rates: list[tuple[float, float | None, int]] = []
+        self._timed_rates: list[_basal.Rate] = []
         self.doses: list[tuple[float, float, int]] = []
         self.injections: list[tuple[float, float, int]] = []
         self.unit_unstated = False
@@ -60,6 +66,15 @@ class Named(TableFormat):
         return {}
 
     @classmethod
+    def _places(cls, header: Header) -> dict[str, int]:
+        """The columns that can be found in any header, such as one that only a subclass `matches`."""
+        layouts = [
+            {meaning.rstrip("?"): header.matching(pattern) for meaning, pattern in layout.items()}
+            for layout in cls.LAYOUTS
+        ]
+        return max(layouts, key=lambda at: sum(column >= 0 for column in at.values()), default={})
+
+    @classmethod
     def matches(cls, header: Header) -> bool:
         return bool(cls.columns(header))
 
@@ -70,10 +85,10 @@ class Named(TableFormat):
 
     def locate(self, header: Header) -> None:
         """Called again for each section."""
-        at = self.columns(header)
+        at = self.columns(header) or (self._places(header) if self.matches(header) else {})
         at = {meaning: column for meaning, column in at.items() if column not in header.chosen.values()}
         self.at = defaultdict(lambda: -1, at | header.chosen)
-        self.time, self.glucose = self.at["time"], self.at["glucose"]
+        self.time = self.at["time"]
         self.unit = header.unit(self.glucose) or self.UNIT
         self.utc = self.time >= 0 and _words.is_utc(header, self.time)
         self._totals = [meaning for meaning in at if meaning.startswith("total_")]
@@ -122,10 +137,10 @@ class Named(TableFormat):
         return held
 
     def read_glucose(self, time_s: float, cells: list[str], label: str) -> bool:
-        if not cells[self.glucose]:
+        if not (cell := cells[self.glucose]):
             return False
         unit = self.unit or glucose_unit(cells[self.at["unit"]])
-        if (glucose := self.glucose_mg_dl(cells[self.glucose], unit or 1.0)) is None:
+        if (glucose := self.glucose_mg_dl(cell, unit or 1.0)) is None:
             return False
         if label and _words.kind_of_glucose(label) == "meter":
             self.found.skip(FINGER_STICK)
@@ -148,13 +163,24 @@ class Named(TableFormat):
         if rate is None and minutes is not None and _words.SUSPENDED.search(label):
             rate = 0.0
         if rate is not None:
-            self.rates.append(_basal.Rate(time_s, rate, minutes, self.line))
+            self._add_rate(time_s, rate, minutes, self.line)
         elif minutes is not None or (self.at["minutes"] < 0 and self.blank_rate_is_unknown()):
-            self.rates.append(_basal.Rate(time_s, None, minutes, self.line))
+            self._add_rate(time_s, None, minutes, self.line)
             self.found.skip_blank(UNKNOWN_BASAL)
         else:
             return False
         return True
+
+    def _add_rate(self, time_s: float, u_per_h: float | None, minutes: float | None, line: int) -> None:
+        if minutes is None:
+            self.rates.append((time_s, u_per_h, line))
+        else:
+            self._timed_rates.append(_basal.Rate(time_s, u_per_h, minutes, line))
+
+    def _all_rates(self) -> list[_basal.Rate]:
+        """In the order of their lines. A format may mend them here."""
+        held = [_basal.Rate(time_s, u_per_h, None, line) for time_s, u_per_h, line in self.rates]
+        return sorted(held + self._timed_rates, key=lambda rate: rate.line)
 
     def blank_rate_is_unknown(self) -> bool:
         """Or else a blank says that the rate did not change."""
@@ -178,7 +204,7 @@ class Named(TableFormat):
     def finish(self, newest_first: bool) -> None:
         found = self.found
         found.injections(self.injections)
-        rates = _basal.in_units(self.rates[:: -1 if newest_first else 1], found)
+        rates = _basal.in_units(self._all_rates()[:: -1 if newest_first else 1], found)
         _basal.add_rates(rates + _basal.rates_of_doses(self.doses), found, self.rate_holds_min)
         if self.unit_unstated:
             in_mmol = found.typical_glucose() < MMOL_L_BELOW

@@ -3,6 +3,7 @@
 import re
 
 from device_adapters.exports.formats import _basal
+from device_adapters.exports.formats._columns import Column
 from device_adapters.exports.formats._named import EXTENDED_MIN as EXTENDED_MIN
 from device_adapters.exports.formats._named import Named
 
@@ -21,14 +22,16 @@ class Azt1d(Named):
         | {"basal?": "basal", "carbs?": "carbsize", "bolus?": "totalbolusinsulindelivered"}
         | {"bolus_type?": "bolustype"},
     )
+    basal, carbs, bolus, bolus_type = Column("basal"), Column("carbs"), Column("bolus"), Column("bolus_type")
 
     def row(self, time_s: float, cells: list[str]) -> None:
         super().row(time_s, cells)
-        if extended := _EXTENDED.search(
-            cells[self.at["bolus_type"]]
-        ):  # the share given at once, of the whole
+        if extended := _EXTENDED.search(cells[self.bolus_type]):  # the share given at once, of the whole
             self.extend(time_s, (1 - (self.number(extended[1]) or 0) / 100) * (self.number(extended[2]) or 0))
 
     def finish(self, newest_first: bool) -> None:
-        self.rates = _basal.in_units(self.rates, self.found, MAX_BASAL_U_PER_H)
+        mended = _basal.in_units(self._all_rates(), self.found, MAX_BASAL_U_PER_H)
+        self.rates, self._timed_rates = [], []
+        for rate in mended:
+            self._add_rate(*rate)
         super().finish(newest_first)

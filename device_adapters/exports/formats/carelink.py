@@ -6,7 +6,8 @@ from controller_core import limits
 from controller_core.decision import STEP_S
 from device_adapters.exports.cells import Header, Unreadable, bare, is_blank, key
 from device_adapters.exports.formats._basal import rates_of_doses
-from device_adapters.exports.formats._carelink_basal import Event, rate_changes, rates_are_automatic
+from device_adapters.exports.formats._carelink_basal import rate_changes, rates_are_automatic, with_ends
+from device_adapters.exports.formats._columns import Column, Columns
 from device_adapters.exports.formats._named import NO_RECORD, Named
 from device_adapters.exports.found import Found
 
@@ -32,19 +33,29 @@ class CareLink(Named):
         | {"carbs?": ".*carbinputg.*", "exchanges?": ".*carbinputexch.*", "marker?": "eventmarker"}
         | {"raw_type?": "rawtype", "raw?": "rawvalues", "total_insulin?": "dailyinsulintotal.*"},
     )
+    date, rate, suspend = Column("date"), Column("schedule"), Column("suspend")
+    carbs, exchanges = Column("carbs"), Column("exchanges")
+    marker, exception = Column("marker"), Column("exception")
+    finger_sticks = Columns(tuple, "meter", "calibration")
+    temp = Columns(list, "temp_type", "temp", "temp_length")
+    bolus = Columns(list, "kind", "delivered", "lasted", "source")
 
     def __init__(self, header: Header, found: Found) -> None:
-        self.basal_events: list[Event] = []
+        # (time, line, what changes, its value) for everything that bears on the basal rate
+        self.basal_events: list[tuple[float, int, str, float]] = []
         self.automatic_days = False
         super().__init__(header, found)
 
     def when(self, cells: list[str]) -> str | None:
+        if "Date" in cells and self.matches(header := Header(cells)):  # `rows` was given no `on_section`
+            self.locate(header)
+            return None
         if any(cell.lstrip("'= ").startswith("----") for cell in cells[:5]) or cells[0] == "#NAME?":
             return None  # the line above a section, which a spreadsheet takes for a formula
         return super().when(cells)
 
     def amounts(self, time_s: float, cells: list[str]) -> bool:
-        at, exception = self.at, key(cells[self.at["exception"]])
+        at, exception = self.at, key(cells[self.exception])
         if exception.startswith(("sgbelow", "sgabove")) and is_blank(cells[self.glucose]):
             self.found.reading(time_s, self.glucose_mg_dl("Low" if "below" in exception else "High", 1.0))
             return True
@@ -84,24 +95,24 @@ class CareLink(Named):
     def _basal(self, time_s: float, cells: list[str]) -> bool:
         at, events, before = self.at, self.basal_events, len(self.basal_events)
         started = key(cells[at["raw_type"]]) == "basalprofilestart" and _PROFILE_RATE.search(cells[at["raw"]])
-        if (rate := self.number(started[1] if started else cells[at["schedule"]])) is not None:
-            events.append(Event(time_s, self.line, "schedule", rate))
-        if not is_blank(cells[at["suspend"]]):
-            running = key(cells[at["suspend"]]).startswith(("normalpumping", "resume"))
-            events.append(Event(time_s, self.line, "suspended", not running))
+        if (rate := self.number(started[1] if started else cells[self.rate])) is not None:
+            events.append((time_s, self.line, "rate", rate))
+        if not is_blank(cells[self.suspend]):
+            running = key(cells[self.suspend]).startswith(("normalpumping", "resume"))
+            events.append((time_s, self.line, "suspended", not running))
         percent = key(cells[at["temp_type"]]).startswith("percent")
         # Where the export has a column for the basal rate, a temp given as a rate is logged there too.
-        if (percent or at["schedule"] < 0) and (amount := self.number(cells[at["temp"]])) is not None:
+        if (percent or self.rate < 0) and (amount := self.number(cells[at["temp"]])) is not None:
             until_s = time_s + 60 * _minutes(cells[at["temp_length"]])
-            share = Event(time_s, self.line, "share", amount / 100, until_s)
-            events.append(share if percent else share._replace(what="temp", value=amount))
+            what, value = ("share", amount / 100) if percent else ("temp", amount)
+            events.append((time_s, self.line, what, value))
+            events.append((time_s, self.line, "share_until_s", until_s))
+            events.append((until_s, self.line, "nothing", 0.0))
         return len(events) > before
 
     def _food_or_marker(self, time_s: float, cells: list[str]) -> bool:
-        marker = _MARKER.search(cells[self.at["marker"]])
-        exchanges = self.number(cells[self.at["exchanges"]]) or (
-            marker and marker[3].lower().startswith("exch")
-        )
+        marker = _MARKER.search(cells[self.marker])
+        exchanges = self.number(cells[self.exchanges]) or (marker and marker[3].lower().startswith("exch"))
         if exchanges:
             self.found.skip("the food is in exchanges, whose size the file does not give")
         elif marker and marker[1].lower() == "meal":
@@ -112,15 +123,16 @@ class CareLink(Named):
 
     def finish(self, newest_first: bool) -> None:
         doses, self.doses = rates_of_doses(self.doses), []
+        events = with_ends(self.basal_events)
         super().finish(newest_first)
         if doses:
             self.found.notice("the pump's automatic doses are read as basal, in place of its schedule")
-        elif self.automatic_days and not rates_are_automatic(self.basal_events):
+        elif self.automatic_days and not rates_are_automatic(events):
             notice = "the pump's automatic basal is given only as daily totals, so basal is left unknown"
             return self.found.notice(notice)
-        elif self.basal_events and not any(event.what == "schedule" for event in self.basal_events):
+        elif events and not any(event.what == "rate" for event in events):
             self.found.notice("the pump's scheduled rates are not in the file, so most basal is left unknown")
-        changes = rate_changes(self.basal_events[:: -1 if newest_first else 1], doses)
+        changes = rate_changes(events[:: -1 if newest_first else 1], doses)
         last_at_each_time = {change[0]: change for change in changes}
         return self.found.rate_changes(list(last_at_each_time.values()), limits.MAX_DELIVERY_MIN)
 

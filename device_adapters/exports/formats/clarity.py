@@ -2,6 +2,7 @@
 
 from device_adapters.exports.cells import Header, is_blank, key
 from device_adapters.exports.formats import _words
+from device_adapters.exports.formats._columns import Column
 from device_adapters.exports.formats._named import Named
 from device_adapters.exports.found import FINGER_STICK
 
@@ -20,9 +21,26 @@ _PLACES = {
 class Clarity(Named):
     NAME = "Dexcom Clarity"
     UNIT = 1.0
+    event, subtype, counter = Column("event"), Column("subtype"), Column("counter")
+    insulin, carbs = Column("insulin"), Column("grams")
+
+    @property
+    def unlabelled(self) -> list[tuple[float, float, int]]:
+        """(time, units, line) of the injections whose insulin is not named."""
+        return self.injections
+
+    @unlabelled.setter
+    def unlabelled(self, doses: list[tuple[float, float, int]]) -> None:
+        self.injections = doses
 
     @classmethod
     def columns(cls, header: Header) -> dict[str, int]:
+        at = cls._places(header)
+        own = at["event"] >= 0 and max(header.holding(*_TIME), at["subtype"], at["counter"]) >= 0
+        return at if own and min(at["time"], at["glucose"]) >= 0 else {}
+
+    @classmethod
+    def _places(cls, header: Header) -> dict[str, int]:
         time, glucose = (
             header.holding(*_TIME, "Timestamp"),
             header.holding("mg/dL", "mmol/L", without=["Lmin"]),
@@ -32,29 +50,27 @@ class Clarity(Named):
         at = {meaning: header.holding(name) for meaning, (name, _) in _PLACES.items()}
         if in_place:
             at = {meaning: time + _PLACES[meaning][1] if at[meaning] < 0 else at[meaning] for meaning in at}
-        own = at["event"] >= 0 and (spelled or max(at["subtype"], at["counter"]) >= 0)
-        return at | {"time": time, "glucose": glucose} if own and min(time, glucose) >= 0 else {}
+        return at | {"time": time, "glucose": glucose}
 
     def when(self, cells: list[str]) -> str | None:
         """The rows about the person, the device and its alert thresholds have no time."""
-        settings = key(cells[self.at["event"]]) != "egv" and is_blank(cells[self.time])
+        settings = key(cells[self.event]) != "egv" and is_blank(cells[self.time])
         return None if settings else super().when(cells)
 
     def read_glucose(self, time_s: float, cells: list[str], label: str) -> bool:
-        at = self.at
-        event, subtype = key(cells[at["event"]]), key(cells[at["subtype"]])
+        event, subtype = key(cells[self.event]), key(cells[self.subtype])
         if _words.kind_of_glucose(event) == "meter":
             self.found.skip(FINGER_STICK)
-        elif event == "egv" or not is_blank(cells[at["counter"]]):
+        elif event == "egv" or not is_blank(cells[self.counter]):
             cell = subtype if is_blank(cells[self.glucose]) else cells[self.glucose]
             if (glucose := self.glucose_mg_dl(cell, self.unit or 1.0)) is None:
                 self.found.skip_blank("the reading is blank")
             self.found.reading(time_s, glucose)
-        elif units := self.number(cells[at["insulin"]]):
+        elif units := self.number(cells[self.insulin]):
             self.inject(time_s, units, subtype)
-        elif carbs_g := self.number(cells[at["grams"]]):
+        elif carbs_g := self.number(cells[self.carbs]):
             self.found.meal(time_s, carbs_g)
         else:
             reason = "the event is not a sensor reading, insulin or food"
-            self.found.skip(reason, repr(cells[at["event"]][:40]))
+            self.found.skip(reason, repr(cells[self.event][:40]))
         return True

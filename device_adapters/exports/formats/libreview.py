@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from device_adapters.exports.cells import Header, is_blank
+from device_adapters.exports.formats._columns import Column, Columns
 from device_adapters.exports.formats._named import Named
 from device_adapters.exports.found import Found
 
@@ -42,6 +43,9 @@ class LibreView(Named):
     UNIT = 1.0
     EMPTY_ROW = "a note or an event, with no glucose, insulin or grams"
     REPEATS = "(non|nicht|no|niet|icke).*"  # marks that something was taken, with no amount
+    historic, scan, strip = Column("glucose"), Column("scan"), Column("meter")
+    rapid, long, carbs, servings = Column("rapid"), Column("long"), Column("carbs"), Column("servings")
+    calculator = Columns(list, "for_meal", "correction", "change")
 
     def __init__(self, header: Header, found: Found) -> None:
         self.historic_s: list[float] = []
@@ -50,23 +54,26 @@ class LibreView(Named):
 
     @classmethod
     def columns(cls, header: Header) -> dict[str, int]:
-        at = {meaning: header.matching(name) for meaning, (name, _) in _PLACES.items()}
+        at = cls._places(header)
         if min(at["time"], at["record"], at["glucose"]) >= 0:
             return at
         at = {meaning: place for meaning, (_, place) in _PLACES.items() if place < len(header.keys)}
         return at | {"ketone": 15 if len(header.keys) > 15 else -1} if _in_place(header) else {}
+
+    @classmethod
+    def _places(cls, header: Header) -> dict[str, int]:
+        return {meaning: header.matching(name) for meaning, (name, _) in _PLACES.items()}
 
     def reading(self, time_s: float, glucose_mg_dl: float, label: str) -> None:
         self.found.reading(time_s, glucose_mg_dl)
         self.historic_s.append(time_s)
 
     def amounts(self, time_s: float, cells: list[str]) -> bool:
-        at = self.at
-        parts = (self.number(cells[at[part]]) or 0 for part in ("for_meal", "correction", "change"))
-        self.found.bolus(time_s, units := self.number(cells[at["rapid"]]) or round(sum(parts), 3))
-        if (scan := self.glucose_mg_dl(cells[at["scan"]], self.unit or 1.0)) is not None:
+        parts = (self.number(cells[part]) or 0 for part in self.calculator)
+        self.found.bolus(time_s, units := self.number(cells[self.rapid]) or round(sum(parts), 3))
+        if (scan := self.glucose_mg_dl(cells[self.scan], self.unit or 1.0)) is not None:
             self.scans.append((time_s, scan, self.line))
-        if servings := is_blank(cells[at["carbs"]]) and not is_blank(cells[at["servings"]]):
+        if servings := is_blank(cells[self.carbs]) and not is_blank(cells[self.servings]):
             self.found.skip("the food is in servings, whose size the file does not give")
         return super().amounts(time_s, cells) or bool(units or scan is not None or servings)
 

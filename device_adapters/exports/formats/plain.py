@@ -12,6 +12,7 @@ from controller_core.errors import InvalidInput
 from controller_core.records import History, Override, OverrideKind
 from device_adapters.exports.cells import Header, Unreadable, is_blank, key
 from device_adapters.exports.formats._any_table import AnyTable
+from device_adapters.exports.formats._columns import Column
 from device_adapters.exports.found import NO_AMOUNT, Found, RecordKey
 
 VERSION = "choki-1"
@@ -46,14 +47,17 @@ class Plain(AnyTable):
     """Any table, with the columns that only ours has. A row that states our version is taken as it is."""
 
     NAME = "plain CSV"
+    date, row_unit, mmol = Column("date"), Column("unit"), Column("other_unit")
+    carbs, bolus, basal, duration = Column("carbs"), Column("bolus"), Column("basal"), Column("minutes")
+    override, target, id, format = Column("override"), Column("target_mg_dl"), Column("id"), Column("format")
 
     def __init__(self, header: Header, found: Found) -> None:
         found.verbatim = header.has("format")
         super().__init__(header, found)
 
     @classmethod
-    def columns(cls, header: Header) -> dict[str, int]:
-        at = super().columns(header)
+    def _places(cls, header: Header) -> dict[str, int]:
+        at = super()._places(header)
         ours = (
             "override",
             "target_mg_dl",
@@ -61,7 +65,7 @@ class Plain(AnyTable):
             "format",
             *(_COLUMNS_SINCE_2 if header.has("format") else ()),
         )
-        return at and at | dict.fromkeys(_COLUMNS_SINCE_2, -1) | {name: header.named(name) for name in ours}
+        return at | dict.fromkeys(_COLUMNS_SINCE_2, -1) | {name: header.named(name) for name in ours}
 
     def row(self, time_s: float, cells: list[str]) -> None:
         at = self.at
@@ -107,14 +111,14 @@ class Plain(AnyTable):
         return self.read_glucose(time_s, cells, "") or held or (carbs_g, units, stick, low_g) != (None,) * 4
 
     def _override(self, time_s: float, minutes: float | None, cells: list[str]) -> Override:
-        kind, target = key(cells[self.at["override"]]), self.number(cells[self.at["target_mg_dl"]])
+        kind, target = key(cells[self.override]), self.number(cells[self.target])
         if kind not in get_args(OverrideKind):
-            raise Unreadable("exercise, target, suspend or insulin", cells[self.at["override"]])
+            raise Unreadable("exercise, target, suspend or insulin", cells[self.override])
         if minutes is None:
             raise Unreadable("an override's duration", "")
         lowest, highest = limits.TARGET_RANGE_MG_DL
         if (target is not None or (kind == "target" and minutes)) and not lowest <= (target or 0) <= highest:
-            raise Unreadable(f"a target from {lowest:g} to {highest:g} mg/dL", cells[self.at["target_mg_dl"]])
+            raise Unreadable(f"a target from {lowest:g} to {highest:g} mg/dL", cells[self.target])
         percent = self.number(cells[self.at["need_percent"]]) if kind == "insulin" else None
         lowest, highest = limits.INSULIN_PERCENT_RANGE
         if kind == "insulin" and not lowest <= (percent or 0) <= highest:
