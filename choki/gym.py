@@ -40,7 +40,7 @@ _HIGHEST = {
     "isf_mg_dl_per_u": limits.ISF_RANGE_MG_DL_PER_U[1],
     "carb_ratio_g_per_u": limits.CARB_RATIO_RANGE_G_PER_U[1],
 }
-# The names of an observation's entries, in order.
+# The names of an observation's entries, in order. Before the first reading, it is 0 and as old as can be.
 OBSERVATION = tuple(_HIGHEST)
 
 _Observations = NDArray[np.float32]
@@ -53,6 +53,7 @@ class BasalEnv(gymnasium.Env[_Observations, ArrayLike]):
     The action is the basal rate, as a share of the person's maximum. With `gate`, it passes the safety gate.
     The reward is minus the risk index of true glucose. `reset(seed=s)` gives the days of a trial with that
     seed, for person number s, counting round `patients`. `people_seed` fixes the bodies and their settings.
+    `info` has the true `glucose_mg_dl`. A reset adds `patient` and `seed`, and the last step the `trace`.
     """
 
     def __init__(

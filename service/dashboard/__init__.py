@@ -1,4 +1,7 @@
-"""The dashboard: static files that need no build, and the routes that only the page calls."""
+"""The dashboard: static files that need no build, and the routes that only the page calls.
+
+`.ci/page` lints and type-checks the JavaScript. The tests need Chromium, on the PATH or in CHOKI_CHROMIUM.
+"""
 
 from fastapi import FastAPI
 

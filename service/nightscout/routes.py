@@ -98,7 +98,12 @@ def _add_collection(collection: str) -> None:
     reader = needs(Right.READ, Right.READINGS) if collection == "entries" else needs(Right.READ)
 
     def get(request: Request, call: Call = reader) -> Response:
-        """Newest first. Takes `find[field][$operator]=value` filters."""
+        """Newest first. `count` is at most 100,000, and by default 10; for treatments 100, or 1,000 filtered.
+
+        A filter is `find[field][operator]=value` with `$eq`, `$ne`, `$gt`, `$gte`, `$lt`, `$lte`, `$in`,
+        `$nin` or `$exists`, also inside `find[$and][n]` and `find[$or][n]`. `/Bolus|Carb/i` looks for words,
+        and no other regular expression is understood. A filter without a time or an id covers four days.
+        """
         default = 10 if collection != "treatments" else 1000 if _find(request) else 100
         return _answer(_list(request, call, collection, None, _count(request, default)))
 
@@ -113,7 +118,15 @@ def _add_collection(collection: str) -> None:
         )
 
     async def store(request: Request, call: Call = writer) -> Response:
-        """Adds or edits documents. A bad one is set aside, and never fails the others."""
+        """Adds or edits up to 20,000 documents, of 16 MiB in all before and after gzip, and 256 KiB each.
+
+        The answer has an item for each. A bad one is set aside, and never fails the others. A treatment is
+        known by `_id`, `identifier`, `syncIdentifier` or `uuid`, or else by its time and type. A deleted one
+        comes back if it is edited, unless it was marked `isValid: false`.
+
+        The secret is a token, or its SHA-1 or SHA-512. It may also be sent in the header `api-secret`, or as
+        `?token=`, `?secret=` or `?api_secret=`.
+        """
         body = await read_body(request, MAX_BODY_BYTES)
         restore, create = request.method == "PUT", collection == "profile" or not _names_patient(request)
         return await run_in_threadpool(

@@ -44,7 +44,12 @@ class HistoryAnswer(TypedDict, total=False):
 
 @router.get("/basal", openapi_extra=documented(answers.Command))
 def get_basal(call: Annotated[Call, needs(Right.READ_COMMAND)]) -> Response:
-    """The command that the pump should run now. It has no side effect, and is never an expired one."""
+    """The command that the pump should run now. It has no side effect, and is never an expired one.
+
+    When the newest decision no longer holds, the `id` begins with `f`, and the command is renewed every five
+    minutes and is not stored. Its reasons then include `no_decision`, `expired`, `awaiting_reading`,
+    `override_changed`, `records_imported`, `storage` or `clock_stepped`.
+    """
     return answer(answers.command_json(call.view().in_force()))
 
 
@@ -84,7 +89,10 @@ _SPAN = (
 
 @router.get("/history", openapi_extra=documented(HistoryAnswer, None, *_SPAN))
 def get_history(request: Request, call: Annotated[Call, needs(Right.READ, "from", "to", "only")]) -> Response:
-    """The records that count, oldest first, and the decisions in the order in which they were made."""
+    """The records that count, oldest first, and the decisions in the order in which they were made.
+
+    A span may hold 160,000 of them. A decision is `superseded` if a later one was made for the same instant.
+    """
     start_s, end_s = _span_s(request)
     parts = request.query_params.get("only", ",".join(_PARTS)).split(",")
     if not set(parts) <= set(_PARTS):

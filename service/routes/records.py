@@ -50,7 +50,10 @@ async def post_delivery(request: Request, call: Annotated[Call, needs(Right.DELI
 
 @router.post("/bolus/{id:path}/stop", openapi_extra=documented(answers.StoredRecord))
 def stop_bolus(id: str, call: Annotated[Call, needs(Right.BOLUSES)]) -> Response:
-    """Reports that an extended bolus was stopped just now. What it has given goes on counting."""
+    """Reports that an extended bolus was stopped just now. What it has given goes on counting.
+
+    To report an earlier stop, post its `id` and `time` again with the duration and units that were given.
+    """
     with call.change() as change:
         bolus = change.write.stop_bolus(check_id("id", id), change.now_s)
     return answer(answers.record_json(bolus))

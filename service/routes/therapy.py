@@ -125,6 +125,6 @@ def _add_override(
 
 @router.get("/override", openapi_extra=documented(answers.ActiveOverride | None))
 def get_override(call: Annotated[Call, needs(Right.READ)]) -> Response:
-    """The override in force, or null."""
+    """The suspension in force, or else the target or exercise, or else the `insulin` override, or null."""
     state, now_s = call.view()
     return answer(answers.override_json(window.for_decision(state.history, now_s).override_at(now_s)))
