@@ -40,7 +40,8 @@ _HIGHEST = {
     "isf_mg_dl_per_u": limits.ISF_RANGE_MG_DL_PER_U[1],
     "carb_ratio_g_per_u": limits.CARB_RATIO_RANGE_G_PER_U[1],
 }
-# The names of an observation's entries, in order. Before the first reading, it is 0 and as old as can be.
+# The names of an observation's entries, in order. Until a reading comes, its entry is 0 and its age is the
+# highest allowed.
 OBSERVATION = tuple(_HIGHEST)
 
 _Observations = NDArray[np.float32]

@@ -103,6 +103,8 @@ def _add_collection(collection: str) -> None:
         A filter is `find[field][operator]=value` with `$eq`, `$ne`, `$gt`, `$gte`, `$lt`, `$lte`, `$in`,
         `$nin` or `$exists`, also inside `find[$and][n]` and `find[$or][n]`. `/Bolus|Carb/i` looks for words,
         and no other regular expression is understood. A filter without a time or an id covers four days.
+
+        Beside another loop's status, `devicestatus?find[device]=choki-loop` gives our advice.
         """
         default = 10 if collection != "treatments" else 1000 if _find(request) else 100
         return _answer(_list(request, call, collection, None, _count(request, default)))
@@ -123,6 +125,9 @@ def _add_collection(collection: str) -> None:
         The answer has an item for each. A bad one is set aside, and never fails the others. A treatment is
         known by `_id`, `identifier`, `syncIdentifier` or `uuid`, or else by its time and type. A deleted one
         comes back if it is edited, unless it was marked `isValid: false`.
+
+        Of the profiles, the one with the latest `startDate` counts. Its target is the middle of its range,
+        and its `dia` is not used. Sending it again does not undo a later `PUT /therapy`.
 
         The secret is a token, or its SHA-1 or SHA-512. It may also be sent in the header `api-secret`, or as
         `?token=`, `?secret=` or `?api_secret=`.

@@ -24,7 +24,10 @@ _STATUS = documented(answers.Pump | None, PumpStatusBody, many=True)
 
 @router.post("/pump-status", openapi_extra=_STATUS)
 async def post_pump_status(request: Request, call: Annotated[Call, needs(Right.DELIVERIES)]) -> Response:
-    """What the pump says of itself. The first serial is the patient's; another gets 409 and an alert."""
+    """What the pump says of itself. The first serial is the patient's; another gets 409 and an alert.
+
+    Post it in each round. An adapter that never does still gets commands.
+    """
     return await run_in_threadpool(_take, call, await bodies.read_body(request, bodies.SMALL_BODY_BYTES))
 
 

@@ -32,7 +32,10 @@ async def post_meter_reading(request: Request, call: Annotated[Call, needs(Right
 
 @router.post("/meal", openapi_extra=documented(_STORED, schemas.MealBody, many=True))
 async def post_meal(request: Request, call: Annotated[Call, needs(Right.MEALS)]) -> Response:
-    """A meal may be entered late, or up to 12 hours ahead."""
+    """A meal may be entered late, or up to 12 hours ahead.
+
+    After food with `treats_low`, basal is not raised for two hours.
+    """
     return await _post(call, request, schemas.MealBody)
 
 
@@ -44,7 +47,10 @@ async def post_bolus(request: Request, call: Annotated[Call, needs(Right.BOLUSES
 
 @router.post("/delivery", openapi_extra=documented(_STORED, schemas.DeliveryBody, many=True))
 async def post_delivery(request: Request, call: Annotated[Call, needs(Right.DELIVERIES)]) -> Response:
-    """What the pump really ran. A later one cuts an earlier one; outside them the schedule ran."""
+    """A rate that the pump really ran. Outside deliveries, the schedule is taken to have run.
+
+    A later delivery ends an earlier one, so one of 0 minutes means a return to the schedule.
+    """
     return await _post(call, request, schemas.DeliveryBody)
 
 
