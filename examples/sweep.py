@@ -25,7 +25,8 @@ print(summary.loc[list(labels)].round(1))
 figure, panels = plt.subplots(1, len(labels), figsize=(10, 3), layout="constrained")
 for axes, (outcome, label) in zip(panels, labels.items(), strict=True):
     rows = summary.loc[outcome]
-    axes.errorbar(options.targets, rows["mean"], rows["high"] - rows["mean"], fmt="o-", capsize=3)
+    reach = [rows["mean"] - rows["low"], rows["high"] - rows["mean"]]
+    axes.errorbar(options.targets, rows["mean"], reach, fmt="o-", capsize=3)
     axes.set(xlabel="target, mg/dL", ylabel=label, xticks=options.targets)
 figure.savefig(options.out)
 print(f"Wrote {options.out}")

@@ -15,6 +15,7 @@ from device_adapters.exports.formats.plain import write_csv
 from trials.results import MODES, Trace, TrialResult
 
 _WHO = ("scenario", "controller", "patient")
+_OUT_OF_100 = {"in_range", "in_tight_range", "below_54", "below_70", "above_180", "above_250", "gri"}
 
 
 def outcomes(of: Person | Trace) -> Outcomes:
@@ -63,7 +64,8 @@ def summary(result: TrialResult, baseline: str | None = None) -> pd.DataFrame:
     """Each outcome's `mean` over people, with the `low` and `high` ends of its 95% confidence interval.
 
     Rows are indexed by outcome, scenario and controller. With a `baseline` controller, the figures are each
-    other controller's difference from it, person by person. One person alone has no interval.
+    other controller's difference from it, person by person. One person alone has no interval. The intervals
+    are Student's, and a mean's stops at the end of its outcome's scale, such as 0 or 100% of the time.
     """
     if not isinstance(result, TrialResult):
         raise InvalidInput("result", f"is a {type(result).__name__}; give what choki.trial returns")
@@ -86,7 +88,11 @@ def summary(result: TrialResult, baseline: str | None = None) -> pd.DataFrame:
             }
     keys = sorted(rows, key=lambda key: key[0])
     index = pd.MultiIndex.from_tuples(keys, names=["outcome", "scenario", "controller"])
-    return pd.DataFrame([rows[key] for key in keys], index, dtype=float)
+    frame = pd.DataFrame([rows[key] for key in keys], index, dtype=float)
+    if baseline is None:
+        highest = [100 if name in _OUT_OF_100 else np.inf for name, _, _ in keys]
+        frame["low"], frame["high"] = np.maximum(frame["low"], 0), np.minimum(frame["high"], highest)
+    return frame
 
 
 def _records(history: History) -> pd.DataFrame:

@@ -134,6 +134,17 @@ def test_a_trials_tables_agree_with_its_report(result):
     assert alone["low"].isna().all() and alone["mean"].notna().all()
 
 
+def test_the_interval_of_a_mean_stays_on_its_outcomes_scale(result):
+    first, second = result.select(result.scenarios[0], "half")[:2]
+    apart = [
+        replace(trace, glucose_mg_dl=np.full_like(trace.glucose_mg_dl, level))
+        for trace, level in ((first, 120), (second, 300))
+    ]
+    means = choki.summary(replace(result, traces=apart)).droplevel(["scenario", "controller"])
+    assert list(means.loc["in_range"]) == [50, 0, 100]
+    assert list(means.loc["mean_mg_dl"]) == pytest.approx([210, 0, 210 + 12.706 * 90], abs=0.1)
+
+
 def test_a_function_runs_behind_the_gate(result):
     steps = choki.to_frame(result.select(controller="half"))
     assert len(steps) == 6 * 288 and set(steps["mode"]) >= {"fallback", "closed_loop"}
