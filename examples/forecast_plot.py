@@ -14,7 +14,10 @@ parser.add_argument("--timezone", help="the zone of the file's local times, such
 parser.add_argument("--out", default="forecast.png")
 options = parser.parse_args()
 
-person = choki.read(options.file, timezone=options.timezone)
+try:
+    person = choki.read(options.file, timezone=options.timezone)
+except choki.InvalidInput as error:
+    parser.error(str(error))
 print(*person.notes, sep="\n")
 
 # Neither learning nor the forecast sees the last three hours.

@@ -46,6 +46,13 @@ def test_forecast_plot(run):
     assert plt.imread("forecast.png").std() > 0
 
 
+def test_forecast_plot_asks_for_a_missing_time_zone(run, capsys):
+    Path("mine.csv").write_text("time,glucose\n2026-01-05 08:00,120\n")
+    with pytest.raises(SystemExit):
+        run("forecast_plot.py", "mine.csv")
+    assert "has local times with no zone" in capsys.readouterr().err
+
+
 def test_sweep(run):
     made = run("sweep.py", "--targets", "100", "160", *SMALL)
     lower, higher = made["summary"].loc["mean_mg_dl"]["mean"]
