@@ -38,7 +38,7 @@ def take_turn(service: Service, job: str, wait_s: float = 0.0) -> sqlite3.Connec
     """
     try:
         folder(service).mkdir(mode=0o700, parents=True, exist_ok=True)
-        turn = sqlite3.connect(folder(service) / f"{job}.lock", wait_s, check_same_thread=False)
+        turn = sqlite3.connect(folder(service) / f"{job}.lock", timeout=wait_s, check_same_thread=False)
     except (OSError, sqlite3.Error):
         raise Unavailable("CHOKI_CACHE_DIR", "cannot be written in; name a folder that can") from None
     try:
