@@ -16,6 +16,9 @@ jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 __all__ = ["Array", "jax", "jnp", "one_kernel"]
 
+# XLA hands large products and sums to a library, which it cannot call from within `one_kernel`.
+_NO_LIBRARY_CALLS = {"xla_cpu_experimental_ynn_fusion_type": ""}
+
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
@@ -26,7 +29,8 @@ def one_kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, 
     Otherwise the CPU runtime dispatches each operation of each pass through a loop, which costs a filter of
     eight states several times its arithmetic. The function must not sort, scatter or call LAPACK.
     """
-    inner = jax.jit(function)
+    # Only the call itself carries the request. The calls within would stay apart, and not be fused.
+    inner = jax.jit(set_xla_metadata(xla_cpu_small_call=None, inlineable=None)(function))
 
     @wraps(function)
     def outer(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:

@@ -1,11 +1,12 @@
 """From the filtered state and the records to the MPC's problem."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from controller_core.numerics import Array, jax, jnp
 from controller_core.optimiser import _brake, _scenarios
 from controller_core.optimiser._lately import lately
-from controller_core.optimiser.cost import BLOCK_STEPS, BLOCKS, SCORED, Problem
+from controller_core.optimiser.cost import BLOCK_EDGES_STEPS, BLOCK_STEPS, BLOCKS, SCORED, Problem
 from controller_core.optimiser.tuning import Tuning
 from controller_core.predictor._past import Filtered
 from controller_core.predictor.forecast import Prediction, Predictor
@@ -17,9 +18,9 @@ NO_RAISE_UNDER_MG_DL = _scenarios.NO_RAISE_UNDER_MG_DL
 
 
 class Limits(NamedTuple):
-    mean_basal_u_per_h: Array  # the unit of a move
-    max_basal_u_per_h: Array
-    target_mg_dl: Array
+    mean_basal_u_per_h: Any  # the unit of a move
+    max_basal_u_per_h: Any
+    target_mg_dl: Any
 
 
 class Setting(NamedTuple):
@@ -41,13 +42,19 @@ def set_up(
     limits: Limits,
     tuning: Tuning,
     past: tuple[Timeline, Filtered] | None = None,
+    curves: _brake.Curves | None = None,
 ) -> Setting:
-    """`past` is the last day and the filter at its end. Without it, the day was level and quiet."""
+    """`past` is the last day and the filter at its end. Without it, the day was level and quiet.
+
+    `curves` are those of `tuning`, if the caller has them already.
+    """
     behind, now = past or _quiet_past(predictor, ahead)
-    responses, curves, reading_mg_dl = predictor.responses, _brake.curves_of(tuning), ahead.glucose_mg_dl[0]
+    curves = curves or _brake.curves_of(tuning)
+    responses, reading_mg_dl = predictor.responses, ahead.glucose_mg_dl[0]
     move_mg_dl = limits.mean_basal_u_per_h * STEP_H * ahead.isf_mg_dl_per_u
     moves_mg_dl = move_mg_dl * BLOCKS
-    effect, of_schedule = moves_mg_dl @ responses.of_insulin, ahead.scheduled_mg_dl @ responses.of_insulin
+    effect = jnp.stack([move_mg_dl[a:b] @ responses.of_insulin[a:b] for a, b in pairwise(BLOCK_EDGES_STEPS)])
+    of_schedule = ahead.scheduled_mg_dl @ responses.of_insulin
 
     # Insulin since the newest reading counts as given at once. A meal that is not yet due counts for nothing.
     fresh_mg_dl, eaten_mg_dl = ahead.basal_mg_dl.sum(), ahead.carbs_mg_dl[0]

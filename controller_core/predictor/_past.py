@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from controller_core.numerics import Array, jax, jnp, one_kernel
-from controller_core.predictor.prior import TAIL_IN, Prior, Situation, advance_lags, first_tracker, track
+from controller_core.predictor.prior import INSULIN_IN, TAIL_IN, Prior, Situation, first_tracker, track
 from controller_core.predictor.timeline import Timeline
 
 
 class Filtered(NamedTuple):
-    """The lags are insulin's three, and have a leading axis if `situation` has one."""
+    """The lags are insulin's three, after the last step. `situation` may be for each step."""
 
     situation: Situation  # as if each meal had had its bolus, and there had been no other
     surplus_lags: Array  # of the true boluses over those
@@ -23,8 +23,7 @@ class Filtered(NamedTuple):
 
     @property
     def newest(self) -> "Filtered":
-        newest: Filtered = jax.tree.map(lambda part: part[-1], self)
-        return newest
+        return self._replace(situation=Situation._make(part[-1] for part in self.situation))
 
 
 def as_expected(timeline: Timeline) -> Timeline:
@@ -39,18 +38,18 @@ def with_surplus(situation: Situation, surplus_lags: Array | None) -> Situation:
 
 
 def advance_insulin(prior: Prior, lags: Array, insulin_mg_dl: Array) -> Array:
-    return advance_lags(prior, jnp.pad(lags, (0, 2)), insulin_mg_dl, jnp.zeros(()))[:TAIL_IN]
+    transition = prior.lag_transition[:TAIL_IN, :TAIL_IN]
+    return (transition * lags).sum(axis=1) + np.eye(TAIL_IN)[INSULIN_IN] * insulin_mg_dl
 
 
 @one_kernel
 def filtered(prior: Prior, rows: Array) -> Filtered:
-    """After each step of a timeline's rows, from the filter's start."""
+    """Along a timeline's rows, from the filter's start."""
     past = Timeline(*rows)
 
-    def step(lags: Array, given: Array) -> tuple[Array, Array]:
-        lags = jax.vmap(advance_insulin, (None, 0, 0))(prior, lags, given)
-        return lags, lags
+    def step(lags: Array, given: Array) -> tuple[Array, None]:
+        return jax.vmap(advance_insulin, (None, 0, 0))(prior, lags, given), None
 
     given = jnp.stack((past.bolus_mg_dl - past.carbs_mg_dl, past.basal_mg_dl), axis=1)
-    lags = jax.lax.scan(step, jnp.zeros((2, TAIL_IN)), given)[1]
-    return Filtered(track(prior, as_expected(past), first_tracker(prior))[1], lags[:, 0], lags[:, 1])
+    lags = jax.lax.scan(step, jnp.zeros((2, TAIL_IN)), given)[0]
+    return Filtered(track(prior, as_expected(past), first_tracker(prior))[1], *lags)

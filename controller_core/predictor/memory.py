@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller_core.numerics import Array, jnp
+from controller_core.numerics import Array, jax, jnp
 from controller_core.predictor.choki import Envelopes, soft_envelopes_of_tilts, tilts_of
 from controller_core.predictor.outlook import REGRESSOR
 from controller_core.predictor.timeline import HORIZON_STEPS
@@ -84,13 +84,9 @@ def recall(memory: Memory, regressor: Array) -> Envelopes:
 def _recollect(memory: Memory, regressor: Array) -> tuple[Envelopes, Array]:
     """`recall`, and how uncertain this moment is, as a factor on the usual spread of errors."""
     regressor = regressor.astype(jnp.float32)
-    # `holder_distances`, with the power as an exponential, which XLA does for many points at once.
-    gaps = jnp.abs(regressor[:, None] - memory.inputs)
-    if memory.exponents is not None:
-        gaps = jnp.exp(memory.exponents[:, None] * jnp.log(gaps + 1e-20))
-    distances = memory.kernel[:-2] @ gaps
-    found = soft_envelopes_of_tilts(
-        distances, memory.tilts, memory.used, memory.kernel[-2], memory.kernel[-1]
+    nothing = jnp.zeros(len(HORIZONS_STEPS), jnp.result_type(memory.kernel, memory.tilts))
+    found = jax.lax.cond(
+        memory.used.any(), lambda: _envelopes(memory, regressor), lambda: Envelopes(nothing, nothing)
     )
     if memory.units is None:
         return found, jnp.ones_like(found.floor)
@@ -99,6 +95,15 @@ def _recollect(memory: Memory, regressor: Array) -> tuple[Envelopes, Array]:
     variance = jnp.clip(1 + widening / (memory.usual_gap + 1e-3), *np.square(_DOUBT_RANGE).tolist())
     half_gap = memory.usual_gap / 2
     return Envelopes(unit * (found.floor + half_gap), unit * (found.ceiling - half_gap)), jnp.sqrt(variance)
+
+
+def _envelopes(memory: Memory, regressor: Array) -> Envelopes:
+    # `holder_distances`, with the power as an exponential, which XLA does for many points at once.
+    gaps = jnp.abs(regressor[:, None] - memory.inputs)
+    if memory.exponents is not None:
+        gaps = jnp.exp(memory.exponents[:, None] * jnp.log(gaps + 1e-20))
+    distances = memory.kernel[:-2] @ gaps
+    return soft_envelopes_of_tilts(distances, memory.tilts, memory.used, memory.kernel[-2], memory.kernel[-1])
 
 
 def _error_scale(glucose_mg_dl: Array) -> Array:

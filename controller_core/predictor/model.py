@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from controller_core._packing import Packed, pack
 from controller_core.errors import InvalidInput
 from controller_core.numerics import jax
 from controller_core.predictor import _population, parameters
@@ -53,6 +54,10 @@ class AdaptiveModel:
             offsets, self.trend, padded(self.memory), self.kernel, self.band, exponents
         )
         return predictor
+
+    @cached_property
+    def _packed(self) -> Packed:
+        return pack(self.predictor)
 
     def __getstate__(self) -> dict[str, Any]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}

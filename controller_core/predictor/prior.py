@@ -138,7 +138,7 @@ def advance_lags(prior: Prior, lags: Array, insulin_mg_dl: Array, carbs_mg_dl: A
     entering = (
         np.eye(5)[INSULIN_IN] * insulin_mg_dl + np.eye(5)[TAIL_IN] * (1 - prior.quick_share) * carbs_mg_dl
     )
-    return (prior.lag_transition * lags).sum(axis=1) + entering
+    return _times(lags, prior.lag_transition.T) + entering
 
 
 def appetite_along(prior: Prior, timeline: Timeline) -> Array:
@@ -166,30 +166,33 @@ def drive_of(prior: Prior, timeline: Timeline, lags: Array, habits: Array | None
 
 
 def filter_step(prior: Prior, belief: Belief, drive: Drive) -> tuple[Belief, Array]:
-    """Predicts one step and takes in its reading, if any. Also gives the reading's negative log likelihood.
-
-    Products are written as sums, which XLA fuses into one small loop; `@` would call a library 288 times.
-    """
+    """Predicts one step and takes in its reading, if any. Also gives its negative log likelihood."""
     unit = np.eye(8)
-    a = prior.transition - np.outer(unit[GLUCOSE], unit[SENSITIVITY]) * drive.insulin_action_mg_dl
-    state = (
-        (a * belief.state).sum(axis=1) + unit[GLUCOSE] * drive.push_mg_dl + unit[STOMACH] * drive.eaten_mg_dl
-    )
+    coupling = np.outer(unit[GLUCOSE], unit[SENSITIVITY])
+    a = prior.transition - coupling * drive.insulin_action_mg_dl
+    a_t = prior.transition.T - coupling.T * drive.insulin_action_mg_dl  # `a.T` would transpose at each step
+    state = _times(belief.state, a_t) + unit[GLUCOSE] * drive.push_mg_dl + unit[STOMACH] * drive.eaten_mg_dl
     food = drive.meal_variance + drive.unannounced_variance * (1 + prior.surprise_gain * belief.surprise)
     noise = jnp.where(unit[GLUCOSE] + unit[FAST] > 0, drive.noise_factor, 1.0) * prior.variances
     noise = jnp.where(unit[STOMACH] > 0, food, noise)
-    half = (a[:, None, :] * belief.covariance[None, :, :]).sum(axis=2)
-    covariance = (a[:, None, :] * half[None, :, :]).sum(axis=2) + unit * noise
+    covariance = _times(_times(a, belief.covariance), a_t) + unit * noise
 
     link = covariance[GLUCOSE] + covariance[SENSOR]
     variance = link[GLUCOSE] + link[SENSOR] + prior.white_variance
     error = drive.observed * (drive.glucose_mg_dl - state[GLUCOSE] - state[SENSOR])
-    score = error * jax.lax.rsqrt(variance)
+    sd = jnp.sqrt(variance)
+    score = error / sd
     held = jnp.clip(score, -OUTLIER_SD, OUTLIER_SD)
-    weight = drive.observed / (variance * jnp.maximum(jnp.abs(score) / OUTLIER_SD, 1.0))
+    weight = drive.observed / jnp.maximum(variance, sd * (jnp.abs(error) / OUTLIER_SD))
     surprise = SURPRISE_DECAY * belief.surprise + (1 - SURPRISE_DECAY) * jnp.maximum(held, 0.0) ** 2
-    belief = Belief(state + link * weight * error, covariance - weight * link[:, None] * link, surprise)
+    gain = weight * link
+    belief = Belief(state + gain * error, covariance - gain[:, None] * link, surprise)
     return belief, held * (score - held / 2) + drive.observed * jnp.log(variance) / 2
+
+
+def _times(left: Array, right: Array) -> Array:
+    """`left @ right` as a sum of rows, which XLA fuses into one small loop."""
+    return (left[..., None] * right).sum(axis=-2)
 
 
 def advance_recent(recent: Array, glucose_mg_dl: Array, carbs_mg_dl: Array) -> Array:
@@ -207,18 +210,18 @@ def track(
 ) -> tuple[Tracker, Situation, Array]:
     """The filter along a timeline: where it ends, and for each step the situation and the reading's loss."""
 
-    def known_step(carry: tuple[Array, Array], row: Array) -> tuple[tuple[Array, Array], Any]:
+    def known_step(carry: tuple[Array, Array], row: Any) -> tuple[tuple[Array, Array], Any]:
         (lags, recent), (insulin, carbs, glucose) = carry, row
         after = advance_lags(prior, lags, insulin, carbs), advance_recent(recent, glucose, carbs)
-        return after, (lags, *after)
+        return after, after
 
     def step(belief: Belief, drive: Array) -> tuple[Belief, Any]:
         belief, loss = filter_step(prior, belief, Drive(*drive))
         return belief, (belief.state, loss)
 
     known = (timeline.basal_mg_dl + timeline.bolus_mg_dl, timeline.carbs_mg_dl, timeline.glucose_mg_dl)
-    end, (lags_before, lags, recent) = jax.lax.scan(known_step, start[1:], jnp.stack(known, axis=1))
-    drives = jnp.stack(drive_of(prior, timeline, lags_before, habits), axis=1)
+    end, (lags, recent) = jax.lax.scan(known_step, start[1:], known)
+    drives = jnp.stack(drive_of(prior, timeline, jnp.vstack((start.lags, lags[:-1])), habits), axis=1)
     belief, (states, losses) = jax.lax.scan(step, start.belief, drives)
     return Tracker(belief, *end), Situation(states, lags, recent), losses
 
