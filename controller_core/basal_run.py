@@ -95,16 +95,18 @@ def _reported(
     rows = slice(max(int(time_s.searchsorted(start_s, "right")) - 1, 0), time_s.searchsorted(end_s))
     begins_s, reported = time_s[rows], deliveries.rate_u_per_h[rows]
     ends_s = begins_s + 60.0 * deliveries.duration_min[rows]
-    edges_s = np.empty(len(begins_s) + 1)
-    edges_s[:-1], edges_s[-1] = begins_s, end_s
-    expired_s = ends_s[ends_s < edges_s[1:]]
+    edges_s = np.empty(len(begins_s) + 2)
+    edges_s[0], edges_s[1:-1], edges_s[-1] = start_s, begins_s, end_s
+    expired_s = ends_s[ends_s < edges_s[2:]]
 
-    if len(schedule) == 1 and edges_s[0] <= start_s and not len(expired_s):
+    if len(schedule) == 1 and not len(expired_s):
         # A shortcut for the running loop: one delivery follows another, so they are the pieces.
-        edges_s[0] = start_s
-        scheduled = np.empty(len(reported))
+        scheduled = np.empty(len(reported) + 1)
         scheduled.fill(schedule[0][1])
-        return BasalRun(edges_s, reported.copy(), scheduled)
+        if start_s < edges_s[1]:  # the schedule ran until the first
+            return BasalRun(edges_s, np.concatenate((scheduled[:1], reported)), scheduled)
+        edges_s[1] = start_s
+        return BasalRun(edges_s[1:], reported.copy(), scheduled[1:])
 
     change_s, scheduled = np.array(schedule).T
     edges_s = _edges(start_s, end_s, change_s, begins_s, expired_s)
@@ -118,12 +120,15 @@ def _reported(
 
 
 def _with_unconfirmed(run: BasalRun, history: History, commands: TempBasals, since_s: float) -> BasalRun:
-    delivered_s, end_s = history.deliveries.time_s, run.edges_s[-1]
+    delivered_s = history.deliveries.time_s
+    if delivered_s.tobytes().endswith(commands.time_s.tobytes()):  # each was confirmed at once
+        return run
+    end_s = run.edges_s[-1]
     earliest_s = since_s - 60 * limits.COMMAND_DURATION_MIN
     rows = slice(commands.time_s.searchsorted(earliest_s), commands.time_s.searchsorted(end_s))
     issued_s = commands.time_s[rows]
     delivered_s = delivered_s[delivered_s.searchsorted(earliest_s) : delivered_s.searchsorted(end_s)]
-    if not len(issued_s) or issued_s.tobytes() == delivered_s.tobytes():  # each was confirmed at once
+    if not len(issued_s):
         return run
     settled_s = np.concatenate((delivered_s, [end_s]))[delivered_s.searchsorted(issued_s)]
     from_s = np.maximum(issued_s, since_s)

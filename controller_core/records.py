@@ -165,6 +165,8 @@ class History:
 
         Of the last two sorts, a later one ends an earlier one of its own sort.
         """
+        if not self.overrides:
+            return None
         begun = [override for override in self.overrides if override.start_s <= time_s]
         if suspensions := [one for one in begun if one.kind == "suspend" and time_s < one.end_s]:
             return max(suspensions, key=lambda one: one.end_s)

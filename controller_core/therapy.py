@@ -84,6 +84,8 @@ class Schedule:
         return np.array(self.values)[np.searchsorted(self.starts_s, seconds_of_day, "right") - 1]
 
     def daily_mean(self) -> float:
+        if len(self.values) == 1:
+            return self.values[0]
         lengths_s = [end - start for start, end in pairwise((*self.starts_s, self.starts_s[0] + DAY_S))]
         return sum(length * value for length, value in zip(lengths_s, self.values, strict=True)) / DAY_S
 

@@ -47,9 +47,9 @@ class Scale(NamedTuple):
     carb_ratio_g_per_u: float
 
     @classmethod
-    @lru_cache(maxsize=4096)
     def of(cls, therapy: Therapy) -> "Scale":
-        return cls(*(getattr(therapy, name).daily_mean() for name in cls._fields))
+        basal, isf, carb_ratio = therapy.basal_u_per_h, therapy.isf_mg_dl_per_u, therapy.carb_ratio_g_per_u
+        return cls(basal.daily_mean(), isf.daily_mean(), carb_ratio.daily_mean())
 
     def cautious(self, other: "Scale") -> "Scale":
         """Of each pair of settings, the one that leads to less insulin."""
@@ -75,36 +75,47 @@ def lay_out(
     A change of therapy since `learned_under` counts at once where it means less insulin. Otherwise it waits
     for the next learning run, because the model may already have learned what the change makes up for.
     """
-    edges_s = start_s + _OFFSETS_S[: steps + 1]
-    middles_s = edges_s + STEP_S / 2
+    edges_s, middles_s, second, clock, elapsed_s = _grid(therapy.timezone, start_s, steps, now_s)
     rows = np.zeros((len(Timeline._fields), steps))
-    glucose, observed, basal, bolus, carbs, scheduled, isf, clock = (rows[row] for row in range(len(rows)))
+    line = Timeline._make([rows[row] for row in range(len(rows))])
 
     held = np.minimum(np.maximum(readings.glucose_mg_dl, limits.SENSOR_LOW_MG_DL), limits.SENSOR_HIGH_MG_DL)
-    glucose[:] = np.interp(edges_s[1:], readings.time_s, held)
+    line.glucose_mg_dl[:] = np.interp(edges_s[1:], readings.time_s, held)
     before = readings.time_s.searchsorted(middles_s)
-    observed[:] = before[1:] > before[:-1]
+    line.observed[:] = before[1:] > before[:-1]
+    line.clock_steps[:] = clock
 
-    second = seconds_of_day(therapy.timezone, middles_s[:-1])
-    np.divide(second, STEP_S, out=clock)
     stated = Scale.of(therapy)
     scale = stated.cautious(learned_under) if learned_under else stated
-    isf[:] = unit_mg_dl = _over(therapy.isf_mg_dl_per_u, second) * (scale[1] / stated[1])
-    scheduled_u = _over(therapy.basal_u_per_h, second) * (STEP_H * scale[0] / stated[0])
-    scheduled[:] = scheduled_u * unit_mg_dl
+    line.isf_mg_dl_per_u[:] = unit_mg_dl = _over(therapy.isf_mg_dl_per_u, second) * (scale[1] / stated[1])
+    scheduled_u_per_h = _over(therapy.basal_u_per_h, second) * (scale[0] / stated[0])
+    line.scheduled_mg_dl[:] = scheduled_u_per_h * STEP_H * unit_mg_dl
 
     run = basal_run(history, therapy, start_s, now_s)
     given = np.zeros(len(run.edges_s))  # in U/h × s
-    (run.rate_u_per_h * (run.edges_s[1:] - run.edges_s[:-1])).cumsum(out=given[1:])
-    given, elapsed_s = np.interp(edges_s, run.edges_s, given), np.minimum(edges_s, now_s)
-    net = given[1:] - given[:-1] - (elapsed_s[1:] - elapsed_s[:-1]) * (scheduled_u / STEP_H)
-    np.multiply(net, unit_mg_dl / 3600, out=basal)
+    np.add.accumulate(run.rate_u_per_h * (run.edges_s[1:] - run.edges_s[:-1]), out=given[1:])
+    given = np.interp(edges_s, run.edges_s, given)
+    net = given[1:] - given[:-1] - elapsed_s * scheduled_u_per_h
+    np.multiply(net, unit_mg_dl / 3600, out=line.basal_mg_dl)
 
+    bolus, carbs = line.bolus_mg_dl, line.carbs_mg_dl
     _add(bolus, history.boluses.time_s, history.boluses.units, start_s, now_s + limits.MAX_FUTURE_S)
     bolus *= unit_mg_dl
     _add(carbs, history.meals.time_s, history.meals.carbs_g, start_s, now_s + limits.MAX_MEAL_AHEAD_S)
     carbs *= unit_mg_dl / (_over(therapy.carb_ratio_g_per_u, second) * (scale[2] / stated[2]))
     return rows
+
+
+@lru_cache(maxsize=4)
+def _grid(timezone: str, start_s: float, steps: int, now_s: float) -> tuple[Floats, ...]:
+    """Edges and middles, then each step's time of day in seconds and in steps, and its seconds before now.
+
+    The people of a trial share these.
+    """
+    edges_s = start_s + _OFFSETS_S[: steps + 1]
+    middles_s = edges_s + STEP_S / 2
+    second = seconds_of_day(timezone, middles_s[:-1])
+    return edges_s, middles_s, second, second / STEP_S, np.diff(np.minimum(edges_s, now_s))
 
 
 def _over(schedule: Schedule, second: Floats) -> Floats | float:
@@ -113,7 +124,6 @@ def _over(schedule: Schedule, second: Floats) -> Floats | float:
 
 def _add(row: Floats, time_s: Floats, amounts: Floats, start_s: float, end_s: float) -> None:
     """Adds each record up to `end_s` to its step. For a day's few, a loop is quicker than array calls."""
-    wanted = slice(time_s.searchsorted(start_s), time_s.searchsorted(end_s, "right"))
-    for record_s, amount in zip(time_s[wanted].tolist(), amounts[wanted].tolist(), strict=True):
-        if (step := int((record_s - start_s) // STEP_S)) < len(row):
+    for record_s, amount in zip(time_s.tolist(), amounts.tolist(), strict=True):
+        if start_s <= record_s <= end_s and (step := int((record_s - start_s) // STEP_S)) < len(row):
             row[step] += amount
