@@ -15,6 +15,7 @@ import numpy as np
 from controller_core._packing import Packed, aligned, pack
 from controller_core.numerics import _NO_LIBRARY_CALLS, Array, jax, jnp, one_kernel
 from controller_core.optimiser._brake import Curves, curves_of
+from controller_core.optimiser._lately import headroom
 from controller_core.optimiser.cost import BLOCKS, Problem, derivatives
 from controller_core.optimiser.newton import TOLERANCE, solve
 from controller_core.optimiser.plan import Limits, Setting, set_up
@@ -118,34 +119,43 @@ def _constants(tuning: Tuning) -> Packed:
     return pack((tuning, _curves_of(tuning)))
 
 
-def _set_up(
-    predictor: Predictor, tuning: Tuning, curves: Curves, numbers: Array
-) -> tuple[Prediction, Setting, Limits, Array]:
+class _Shared(NamedTuple):
+    """What the people of one call have in common."""
+
+    predictor: Predictor
+    tuning: Tuning
+    prepared: tuple[Curves, Array]
+
+
+def _shared(model: Packed, constants: Packed) -> _Shared:
+    predictor, (tuning, curves) = model.unpacked(), constants.unpacked()
+    return _Shared(predictor, tuning, (curves, headroom(predictor.memory)))
+
+
+def _set_up(shared: _Shared, numbers: Array) -> tuple[Prediction, Setting, Limits, Array]:
+    predictor, tuning, prepared = shared
     rows, limits = numbers[:_ROWS_SIZE].reshape(-1, STEPS), Limits(*numbers[_ROWS_SIZE:_JUDGED])
     behind, ahead = Timeline(*rows[:, :DAY_STEPS]), Timeline(*rows[:, DAY_STEPS:])
     along = filtered(predictor.prior, rows[:, :DAY_STEPS])
     now = along.newest
     prediction = predict(predictor, now.situation, ahead, now.surplus_lags)
-    setting = set_up(predictor, prediction, ahead, limits, tuning, (behind, now), curves)
-    bias = jax.lax.cond(
-        numbers[_JUDGED] > 0, lambda: _trust.bias_mg_dl(predictor, behind, along.situation), lambda: 0.0
-    )
-    return prediction, setting, limits, bias
+    setting = set_up(predictor, prediction, ahead, limits, tuning, (behind, now), prepared)
+    judge = partial(_trust.bias_mg_dl, predictor, behind, along.situation)
+    return prediction, setting, limits, jax.lax.cond(numbers[_JUDGED] > 0, judge, lambda: 0.0)
 
 
 @jax.jit
 def _problem(model: Packed, constants: Packed, numbers: Array) -> Problem:
-    tuning, curves = constants.unpacked()
-    return _set_up(model.unpacked(), tuning, curves, numbers)[1].problem
+    return _set_up(_shared(model, constants), numbers)[1].problem
 
 
 @partial(jax.jit, compiler_options=_NO_LIBRARY_CALLS)
 @one_kernel
 def _plans(model: Packed, constants: Packed, table: Array) -> Array:
-    predictor, (tuning, curves) = model.unpacked(), constants.unpacked()
+    shared = _shared(model, constants)
 
     def made(index: Array) -> Array:
-        return jnp.hstack(_plan(predictor, *_set_up(predictor, tuning, curves, table[index])))
+        return jnp.hstack(_plan(shared.predictor, *_set_up(shared, table[index])))
 
     def if_wanted(index: Array) -> Any:
         return jax.lax.cond(table[index, _WANTED] > 0, made, lambda _: jnp.zeros(_PLAN_SIZE), index)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from controller_core._need import in_real_units
 from controller_core._presenting import for_controller, for_learning
 from controller_core.controllers import controller_named
-from controller_core.decision import Case, Decision, Learned, Model, Proposal, Reason, SolveStatus
+from controller_core.decision import Case, Command, Decision, Learned, Model, Proposal, Reason, SolveStatus
 from controller_core.records import History
 from controller_core.safety.gate import gate
 from controller_core.safety.on_board import carbs_on_board_g, insulin_on_board_u
@@ -47,10 +47,19 @@ def conclude(case: Case, proposal: Proposal, faults: Sequence[Reason] = ()) -> D
 
     `faults` are reasons against a raise that only the caller can know, such as a clock that has jumped.
     """
-    history, therapy, _, now_s = case
-    on_board_u = insulin_on_board_u(history, therapy, now_s)
-    command = gate(proposal, history, therapy, now_s, on_board_u, faults)
-    return Decision(now_s, command, proposal, on_board_u, carbs_on_board_g(history, now_s))
+    ((command, on_board_u),) = _gated([case], [proposal], faults)
+    return Decision(case.now_s, command, proposal, on_board_u, carbs_on_board_g(case.history, case.now_s))
+
+
+def _gated(
+    cases: Sequence[Case], proposals: Sequence[Proposal], faults: Sequence[Reason] = ()
+) -> list[tuple[Command, float]]:
+    """Each case's command and insulin on board."""
+    on_board = [insulin_on_board_u(history, therapy, now_s) for history, therapy, _, now_s in cases]
+    return [
+        (gate(proposal, history, therapy, now_s, on_board_u, faults), on_board_u)
+        for (history, therapy, _, now_s), proposal, on_board_u in zip(cases, proposals, on_board, strict=True)
+    ]
 
 
 def learn(history: History, therapy: Therapy, model: Model | None, now_s: float) -> Learned:

@@ -1,5 +1,6 @@
 """Why `adaptive` asks for a rate, as codes with numbers and plain sentences."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from controller_core import limits
@@ -11,6 +12,7 @@ from controller_core.records import Floats
 RATE_SHARE = 0.1
 CORRECTION_MG_DL = 10.0
 SENSITIVITY_SHARE = 0.15
+_ISF_SHARE = 0.1
 _TWO_HOURS = 23
 
 
@@ -74,9 +76,10 @@ def _returning(last: float, rate: float, scheduled: float) -> bool:
     return (last - rate) * (rate - scheduled) > 0 and abs(last - rate) > RATE_SHARE * scheduled
 
 
+@lru_cache(maxsize=4096)
 def _doubts_of_isf(stated: Scale) -> tuple[Reason, ...]:
     believed = stated._believed().isf_mg_dl_per_u
-    if believed < (1 + RATE_SHARE) * stated.isf_mg_dl_per_u:
+    if believed < (1 + _ISF_SHARE) * stated.isf_mg_dl_per_u:
         return ()
     message = (
         "The ISF is unusually small beside the basal rate and the carb ratio. "

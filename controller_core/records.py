@@ -52,7 +52,10 @@ class Columns:
 
     def between(self, start_s: float, end_s: float) -> Self:
         """The rows from `start_s` to `end_s`, both included."""
-        return self[self.time_s.searchsorted(start_s) : self.time_s.searchsorted(end_s, "right")]
+        return self[self._span(start_s, end_s)]
+
+    def _span(self, start_s: float, end_s: float) -> slice:
+        return slice(self.time_s.searchsorted(start_s), self.time_s.searchsorted(end_s, "right"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from controller_core import limits
-from controller_core.decide import conclude, decide_many, propose_many
+from controller_core.decide import _gated, propose_many
 from controller_core.decision import Case, Command, Learned, Mode, Model, Proposal, Reason, SolveStatus
 from controller_core.therapy import ControllerName, Therapy
 
@@ -57,12 +57,10 @@ class Arm:
         return self.learner is not None or self.controller != "constant"
 
     def orders(self, cases: Sequence[Case], proposer: Proposer | None) -> list[Order]:
-        if self.gated and proposer is None:
-            return [Order(decision.command) for decision in decide_many(cases)]
-        pairs = zip(cases, (proposer or propose_many)(cases), strict=True)
+        proposals = (proposer or propose_many)(cases)
         if self.gated:
-            return [Order(conclude(case, proposal).command) for case, proposal in pairs]
-        return [_ungated(case, proposal) for case, proposal in pairs]
+            return [Order(command) for command, _ in _gated(cases, proposals)]
+        return [_ungated(case, proposal) for case, proposal in zip(cases, proposals, strict=True)]
 
 
 def _ungated(case: Case, proposal: Proposal) -> Order:

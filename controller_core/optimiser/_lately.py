@@ -42,11 +42,11 @@ def signs_of(reading_mg_dl: Array, before_mg_dl: Array, extra_basal: Array) -> A
     )
 
 
-def lately(readings_mg_dl: Array, observed: Array, extra_basal: Array, memory: Memory) -> Lately:
+def lately(readings_mg_dl: Array, observed: Array, extra_basal: Array, headroom: Array) -> Lately:
     """`extra_basal` is each step's basal over the schedule, in multiples of the mean scheduled rate."""
     weights = observed[1:] * DECAY ** np.arange(len(observed) - 1)[::-1]
     signs = signs_of(readings_mg_dl[1:], readings_mg_dl[:-1], extra_basal[1:])
-    return Lately._make((*(signs @ weights / (weights.sum() + ORDINARY_STEPS)), headroom(memory)))
+    return Lately._make((*(signs @ weights / (weights.sum() + ORDINARY_STEPS)), headroom))
 
 
 def headroom(memory: Memory) -> Array:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from controller_core.numerics import Array, jax, jnp
 from controller_core.optimiser import _brake, _scenarios
-from controller_core.optimiser._lately import lately
+from controller_core.optimiser._lately import headroom, lately
 from controller_core.optimiser.cost import BLOCK_EDGES_STEPS, BLOCK_STEPS, BLOCKS, SCORED, Problem
 from controller_core.optimiser.tuning import Tuning
 from controller_core.predictor._past import Filtered
@@ -42,14 +42,14 @@ def set_up(
     limits: Limits,
     tuning: Tuning,
     past: tuple[Timeline, Filtered] | None = None,
-    curves: _brake.Curves | None = None,
+    prepared: tuple[_brake.Curves, Array] | None = None,
 ) -> Setting:
     """`past` is the last day and the filter at its end. Without it, the day was level and quiet.
 
-    `curves` are those of `tuning`, if the caller has them already.
+    `prepared` are the brake's curves and the model's headroom, which are the same at every moment.
     """
     behind, now = past or _quiet_past(predictor, ahead)
-    curves = curves or _brake.curves_of(tuning)
+    curves, room = prepared or (_brake.curves_of(tuning), headroom(predictor.memory))
     responses, reading_mg_dl = predictor.responses, ahead.glucose_mg_dl[0]
     move_mg_dl = limits.mean_basal_u_per_h * STEP_H * ahead.isf_mg_dl_per_u
     moves_mg_dl = move_mg_dl * BLOCKS
@@ -74,9 +74,7 @@ def set_up(
         gain=-responses.of_insulin[0].min(),
         slow=_scenarios.Insulin(moves_mg_dl @ curves.of_insulin, basal_mg_dl @ curves.of_past_insulin),
         unfed_mg_dl=_brake.unfed_mg_dl(curves, means, basal_mg_dl, surplus_mg_dl, carbs_mg_dl, tuning),
-        lately=lately(
-            behind.glucose_mg_dl, behind.observed, behind.basal_mg_dl / past_move_mg_dl, predictor.memory
-        ),
+        lately=lately(behind.glucose_mg_dl, behind.observed, behind.basal_mg_dl / past_move_mg_dl, room),
         reading_mg_dl=reading_mg_dl,
         slope_mg_dl=_scenarios.slope_of(means),
         target_mg_dl=limits.target_mg_dl,

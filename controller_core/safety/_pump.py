@@ -36,6 +36,8 @@ _LOG_GAP = Reason(
 def newest_reports(history: History, now_s: float) -> tuple[PumpReport | None, PumpReport | None]:
     """The last word of the patient's pump, and of another pump if one is connected."""
     reports, other = history.pump_reports, None
+    if not reports:
+        return None, None
     for index in reversed(range(bisect_right(reports, now_s, key=lambda report: report.time_s))):
         report = reports[index]
         if report.state is None:

@@ -41,11 +41,13 @@ class Shortfall(NamedTuple):
 
 def shortfall(history: History, therapy: Therapy, now_s: float, own_u_per_h: float) -> Shortfall:
     """`own_u_per_h` is the pump's own schedule, where that is lower than the therapy's."""
-    times_s = now_s - _AGES_S
-    deliveries = history.deliveries.between(times_s[0] - _COMMAND_S, now_s)
-    commands = _live_commands(history, therapy).between(times_s[0] - _COMMAND_S, now_s)
-    obeyed = deliveries.rate_u_per_h.tobytes() == commands.rate_u_per_h.tobytes()
-    if therapy.advisory or obeyed or not (len(deliveries) and len(commands)):
+    start_s = now_s - _AGES_S.item(0) - _COMMAND_S
+    deliveries, commands = history.deliveries, _live_commands(history, therapy)
+    ran, sent = deliveries._span(start_s, now_s), commands._span(start_s, now_s)
+    if therapy.advisory or deliveries.rate_u_per_h[ran].tobytes() == commands.rate_u_per_h[sent].tobytes():
+        return Shortfall()
+    deliveries, commands, times_s = deliveries[ran], commands[sent], now_s - _AGES_S
+    if not (len(deliveries) and len(commands)):
         return Shortfall()
     scheduled = np.minimum([therapy.scheduled_u_per_h(time_s) for time_s in times_s.tolist()], own_u_per_h)
 
