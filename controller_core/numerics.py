@@ -29,8 +29,13 @@ def one_kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, 
     Otherwise the CPU runtime dispatches each operation of each pass through a loop, which costs a filter of
     eight states several times its arithmetic. The function must not sort, scatter or call LAPACK.
     """
-    # Only the call itself carries the request. The calls within would stay apart, and not be fused.
-    inner = jax.jit(set_xla_metadata(xla_cpu_small_call=None, inlineable=None)(function))
+
+    @jax.jit
+    @wraps(function)
+    def inner(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        # Only the call itself carries the request. The calls within would stay apart, and not be fused.
+        with set_xla_metadata(xla_cpu_small_call=None, inlineable=None):
+            return function(*arguments, **keywords)
 
     @wraps(function)
     def outer(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from controller_core.numerics import jax
+from controller_core.optimiser._scenarios import LEAST_SLOW_GAIN
 from controller_core.optimiser.tuning import Tuning
 
 # The brake is a safeguard, and no figure is allowed to argue it away.
@@ -17,7 +18,7 @@ BOUNDS = {
     "margin_mg_dl": (0, 60),
     "change_weight": (1500, np.inf),
     "least_gain": (1, 3),
-    "least_slow_gain": (0.5, 1.5),
+    "least_slow_gain": (LEAST_SLOW_GAIN, 1.5),
     **dict.fromkeys(("trend_share_for_headroom", "rise_share_for_headroom"), (-2, 0)),
     "lean_for_lows": (-3, 0),
     "ease_mg_dl_for_lows": (-60, 0),

@@ -60,7 +60,7 @@ def trust_after_errors(bias_mg_dl: float, usual: UsualBias) -> float:
 def usual_bias(predictor: Predictor, rows: Floats) -> UsualBias:
     """Over the whole days of a timeline's rows that have a reading in most of their quarter hours."""
     days = rows.reshape(len(rows), -1, DAY_STEPS).swapaxes(0, 1)
-    read = [day for day in days if Timeline(*day).observed.reshape(-1, 3).max(axis=1).mean() > 0.75]
+    read = [day for day in days if _read_quarters(Timeline(*day)).mean() > 0.75]
     biases, count = np.array([_bias_of_day(predictor, day) for day in read]), len(read) + PLAIN_DAYS
     mean = biases.sum() / count
     variance = (((biases - mean) ** 2).sum() + PLAIN_DAYS * PLAIN_SD_MG_DL**2) / count
@@ -86,10 +86,14 @@ def bias_mg_dl(predictor: Predictor, past: Timeline, situations: Situation) -> A
     rest = state @ responses.of_state[:, at] + by_lag[:, TAIL_IN:].sum(axis=1) + responses.of_rest[at]
     change = jnp.clip(1 + usual[SENSITIVITY], *SENSITIVITY_RANGE) - 1
     forecasts = rest + insulin + change * (insulin + scheduled) + (trend + habit)[:, _HORIZON]
-    # A 15-minute sensor reads in one step of any three.
-    read = past.observed.reshape(-1, 3).max(axis=1)
+    read = _read_quarters(past)
     known = read[_AHEAD // 3 :] * (np.arange(len(forecasts)) >= read.argmax())
     return (known * (past.glucose_mg_dl[_DUE] - forecasts)).sum() / (known.sum() + BENEFIT_FORECASTS)
+
+
+def _read_quarters(day: Timeline) -> Array:
+    """1 for each quarter hour with a reading. A 15-minute sensor reads in one step of any three."""
+    return day.observed.reshape(-1, 3).max(axis=1)
 
 
 def _falling(value: float, full_until: float, none_from: float) -> float:

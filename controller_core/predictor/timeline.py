@@ -75,30 +75,29 @@ def lay_out(
     A change of therapy since `learned_under` counts at once where it means less insulin. Otherwise it waits
     for the next learning run, because the model may already have learned what the change makes up for.
     """
-    edges_s, middles_s, second, clock, elapsed_s = _grid(therapy.timezone, start_s, steps, now_s)
+    edges_s, middles_s, second, clock_steps, elapsed_s = _grid(therapy.timezone, start_s, steps, now_s)
     rows = np.zeros((len(Timeline._fields), steps))
-    line = Timeline._make([rows[row] for row in range(len(rows))])
+    glucose, observed, basal, bolus, carbs, scheduled, isf, clock = [rows[row] for row in range(len(rows))]
 
     held = np.minimum(np.maximum(readings.glucose_mg_dl, limits.SENSOR_LOW_MG_DL), limits.SENSOR_HIGH_MG_DL)
-    line.glucose_mg_dl[:] = np.interp(edges_s[1:], readings.time_s, held)
+    glucose[:] = np.interp(edges_s[1:], readings.time_s, held)
     before = readings.time_s.searchsorted(middles_s)
-    line.observed[:] = before[1:] > before[:-1]
-    line.clock_steps[:] = clock
+    observed[:] = before[1:] > before[:-1]
+    clock[:] = clock_steps
 
     stated = Scale.of(therapy)
     scale = stated.cautious(learned_under) if learned_under else stated
-    line.isf_mg_dl_per_u[:] = unit_mg_dl = _over(therapy.isf_mg_dl_per_u, second) * (scale[1] / stated[1])
+    isf[:] = unit_mg_dl = _over(therapy.isf_mg_dl_per_u, second) * (scale[1] / stated[1])
     scheduled_u_per_h = _over(therapy.basal_u_per_h, second) * (scale[0] / stated[0])
-    line.scheduled_mg_dl[:] = scheduled_u_per_h * STEP_H * unit_mg_dl
+    scheduled[:] = scheduled_u_per_h * STEP_H * unit_mg_dl
 
     run = basal_run(history, therapy, start_s, now_s)
     given = np.zeros(len(run.edges_s))  # in U/h × s
     np.add.accumulate(run.rate_u_per_h * (run.edges_s[1:] - run.edges_s[:-1]), out=given[1:])
     given = np.interp(edges_s, run.edges_s, given)
     net = given[1:] - given[:-1] - elapsed_s * scheduled_u_per_h
-    np.multiply(net, unit_mg_dl / 3600, out=line.basal_mg_dl)
+    np.multiply(net, unit_mg_dl / 3600, out=basal)
 
-    bolus, carbs = line.bolus_mg_dl, line.carbs_mg_dl
     _add(bolus, history.boluses.time_s, history.boluses.units, start_s, now_s + limits.MAX_FUTURE_S)
     bolus *= unit_mg_dl
     _add(carbs, history.meals.time_s, history.meals.carbs_g, start_s, now_s + limits.MAX_MEAL_AHEAD_S)

@@ -98,10 +98,25 @@ def test_many_at_once_equal_each_alone():
     case = learned()
     cases = [
         until(case, case.now_s - 3600 * hour)._replace(model=model)
-        for hour in range(5)
+        for hour in range(19)  # more than share one call
         for model in (None, case.model)
     ]
-    assert [decision.command for decision in decide_many(cases)] == [decide(*one).command for one in cases]
+    cases.insert(3, case._replace(history=History()))
+    cases.insert(7, case._replace(history=replace(case.history, model_since_s=case.now_s - 30 * 86400)))
+    together, alone = decide_many(cases), [decide(*one) for one in cases]
+    assert [one.command for one in together] == [one.command for one in alone]
+    assert together[3].proposal.status == "no_data"
+    assert "model_faded" in codes(together[7].proposal.reasons)
+    del together[3], alone[3]
+    for first, second in zip(together, alone, strict=True):
+        np.testing.assert_array_equal(first.proposal.forecast.mean_mg_dl, second.proposal.forecast.mean_mg_dl)
+
+
+def test_a_plan_that_is_not_finite_spoils_no_other():
+    sound = Case(history(wavy(220)), therapy(), None, NOW_S)
+    _, broken, after = decide_many([sound, with_bolus(sound, 3600, np.inf), sound])
+    assert broken.proposal.status == "not_finite"
+    assert after.command == decide(*sound).command
 
 
 def test_a_meal_matters_less_under_a_larger_carb_ratio():
