@@ -6,6 +6,7 @@ from choki.app import run
 from controller_core.models import model_from_json
 from trials.paper.reproduce import select_runs
 from trials.paper.tables import tables
+from trials.runner import run_trial
 
 SMALL = ["--seed", "100", "--set", "points=400", "--set", "validation_days=2"]
 FEW_ORDERS = ["--set", "glucose_orders=1,5", "--set", "carbs_orders=9", "--set", "basal_orders=3"]
@@ -97,6 +98,20 @@ def test_the_published_constants_take_the_place_of_fitted_ones(capsys):
     assert first["unexplained_points"] > document["identification"][0]["unexplained_points"]
     (table,) = (table for table in tables(document) if "published constants" in table.title)
     assert table.rows[0][-2:] == ["", f"{document['results'][0]['gri']:.1f}"]
+
+
+def test_one_set_of_constants_can_serve_everyone(monkeypatch):
+    given = {}
+
+    def trial(*arguments, models, **options):
+        given.update(models)
+        return run_trial(*arguments, models=models, **options)
+
+    monkeypatch.setattr("trials.paper.reproduce.run_trial", trial)
+    arguments = ["reproduce", "--patients", "adult#001,adult#004", "--days", "1", "--json", *SMALL]
+    assert run([*arguments, "--run", "shared-L-limit", *FEW_ORDERS]) == 0
+    constants = [model.summary()["parts"][0]["holder_constants"] for model in given.values()]
+    assert constants == [[0.74, 5.0, 0.09]] * 2
 
 
 def test_reproduce_prints_tables_and_identifies_nobody_without_need(capsys):

@@ -42,9 +42,11 @@ class Run(NamedTuple):
     settings: Mapping[str, Any] = {}
     by_part_of_day: bool = False
     published_constants: bool = False  # the paper's Hölder constants, in place of fitted ones
+    shared_constants: tuple[float, ...] = ()  # one set of Hölder constants for everyone
 
 
 _LIMIT, _NO_LIMIT = {"insulin_limit": True}, {"insulin_limit": False}
+_SHARED = (0.74, 5.0, 0.09)  # near the published constants of adults 1, 3 and 5
 RUNS = (
     Run(STEADY, "constant", "constant"),
     Run(STEADY, "constant-gated", "constant", gated=True),
@@ -54,6 +56,8 @@ RUNS = (
     Run(STEADY, "limit-gated", gated=True, settings=_LIMIT),
     Run(STEADY, "published-L-no-limit", settings=_NO_LIMIT, published_constants=True),
     Run(STEADY, "published-L-limit", settings=_LIMIT, published_constants=True),
+    Run(STEADY, "shared-L-no-limit", settings=_NO_LIMIT, shared_constants=_SHARED),
+    Run(STEADY, "shared-L-limit", settings=_LIMIT, shared_constants=_SHARED),
     Run(STEADY, "exponential", settings=_LIMIT | {"insulin_curve": "exponential"}),
     Run(STEADY, "polynomial", settings=_LIMIT | {"insulin_curve": "polynomial"}),
     Run(STEADY, "adaptive", "adaptive", gated=True),
@@ -151,8 +155,7 @@ def _scenario(name: str, recipe: Recipe) -> Scenario:
 
 
 def _recipe_for(run: Run, patient: str, recipe: Recipe) -> Recipe:
-    if run.published_constants:
-        constants = _holder_constants_for(patient)
+    if constants := _holder_constants_for(patient) if run.published_constants else run.shared_constants:
         fit = replace(recipe.fit, holder_lower_bounds=constants, holder_upper_bounds=constants)
         recipe = replace(recipe, fit=fit)
     return _by_part(recipe) if run.by_part_of_day else recipe
