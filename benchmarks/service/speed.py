@@ -131,11 +131,11 @@ def main() -> None:
                 + " |"
             )
     growth = np.median(quiet[YEAR]) / np.median(quiet[WEEKS])
-    print("\n| | measured | target |\n|---|---|---|")
-    print(f"| a year against two weeks, p50 | {growth:.2f} × | 1.2 × |")
-    print(f"| importing JAX and FastAPI | {import_s:.2f} s | |")
-    print(f"| a warm restart, {start_s:.2f} s, against that | {start_s / import_s:.2f} × | 3 × |")
-    print(f"| a learning run on four weeks, median of {len(runs)} | {np.median(runs):.2f} s | |")
+    print("\n| | measured |\n|---|---|")
+    print(f"| a year against two weeks, p50 | {growth:.2f} × |")
+    print(f"| importing JAX and FastAPI | {import_s:.2f} s |")
+    print(f"| a warm restart, {start_s:.2f} s, against that | {start_s / import_s:.2f} × |")
+    print(f"| a learning run on four weeks, median of {len(runs)} | {np.median(runs):.2f} s |")
 
 
 if __name__ == "__main__":
