@@ -1,7 +1,7 @@
 """Breaks a real service and counts the harm: `python -m benchmarks.service.break_it [--only kills ...]`.
 
 The faults are those of tests/resilience, so this needs the test extra, and Linux. It exits with status 1 if
-anything went wrong. Every request goes to a service that it has started itself.
+anything went wrong. Every request goes to a service that it has started itself, and that may not call out.
 """
 
 import argparse
@@ -123,10 +123,10 @@ def generated(folder: Path, options: argparse.Namespace) -> int:
 
     with Rig(folder, "constant", clock="simulated") as rig:
         counts, output = fuzz(rig, options.examples, options.seed)
-    names = ("routes", "2xx", "3xx", "4xx", "5xx")
+    names = ("routes", "2xx", "3xx", "4xx", "5xx", "calls out")
     _head(*names)
     _row(*(counts[name] for name in names))
-    if wrong := int(counts["5xx"] + counts["failed runs"]):
+    if wrong := int(counts["5xx"] + counts["failed runs"] + counts["calls out"]):
         print(output, file=sys.stderr)
     return wrong
 

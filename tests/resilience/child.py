@@ -4,12 +4,14 @@ import ctypes
 import enum
 import itertools
 import os
+import socket
 import sys
 import time
 from dataclasses import replace
 from pathlib import Path
 
 NO_NAMESPACE = 77  # the exit status where a process may not have a disk of its own
+CALLED_OUT = "The service under test may not call out"
 _NEW_USER_AND_MOUNTS = 0x10000000 | 0x00020000
 
 
@@ -38,6 +40,7 @@ def serve(arguments, environment, log, dials, small_disk, forgetful):
         _mount_small_disk(small_disk)
     if forgetful:
         _drop_some_commits()
+    sys.addaudithook(_refuse_to_call_out)
     _wire_clock(dials)
     if "adaptive" in environment["CHOKI_WARM_UP"]:
         _wire_solver(dials)
@@ -45,6 +48,15 @@ def serve(arguments, environment, log, dials, small_disk, forgetful):
     from choki.app import run
 
     sys.exit(run(arguments))
+
+
+def _refuse_to_call_out(event, arguments):
+    """Whatever address a request names, Python's sockets neither look it up nor reach it."""
+    if event in ("socket.getaddrinfo", "socket.gethostbyname", "socket.gethostbyaddr") or (
+        event in ("socket.connect", "socket.sendto") and arguments[0].family != socket.AF_UNIX
+    ):
+        print(CALLED_OUT, file=sys.stderr, flush=True)  # the service may swallow the error
+        raise PermissionError(CALLED_OUT)
 
 
 def _wire_clock(dials):

@@ -6,8 +6,12 @@ from collections import Counter
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.resilience.child import CALLED_OUT
 from tests.resilience.rig import Patient
 from tests.support.service import TOKEN
+
+# These name or use an address that the service then calls, and a generated address could be anybody's.
+LEFT_OUT = ("/site", "/notifications", "/notifications/test")
 
 
 def fuzz(rig, examples, seed, phases="examples,coverage,fuzzing"):
@@ -36,6 +40,7 @@ def fuzz(rig, examples, seed, phases="examples,coverage,fuzzing"):
     ]
     command += ["--generation-database", "none", "--suppress-health-check", "all", "--no-shrink"]
     command += ["--request-timeout", "120", "--warnings", "off"]
+    command += [f"--exclude-path={path}" for path in LEFT_OUT]
     done = subprocess.run(
         command, cwd=rig.folder, env={"NO_PROXY": "*"}, capture_output=True, text=True, timeout=1800
     )
@@ -47,4 +52,5 @@ def fuzz(rig, examples, seed, phases="examples,coverage,fuzzing"):
                 counts[f"{sample.labels['status'][0]}xx"] += int(sample.value)
                 routes.add(sample.labels["route"])
     counts["routes"] = len(routes - {"other"})
+    counts["calls out"] = rig.log().count(CALLED_OUT)
     return counts, done.stdout + done.stderr
