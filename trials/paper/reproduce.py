@@ -46,7 +46,7 @@ class Run(NamedTuple):
 
 
 _LIMIT, _NO_LIMIT = {"insulin_limit": True}, {"insulin_limit": False}
-_SHARED = (0.74, 5.0, 0.09)  # near the published constants of adults 1, 3 and 5
+_SHARED = (0.74, 5.0, 0.09)  # near the published constants of adult 3
 RUNS = (
     Run(STEADY, "constant", "constant"),
     Run(STEADY, "constant-gated", "constant", gated=True),
