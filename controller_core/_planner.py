@@ -98,15 +98,13 @@ def _table(requests: Sequence[Request]) -> Floats:
     table = aligned((_WIDTH, _REQUEST_SIZE))
     table[:, _WANTED] = False
     for numbers, (model, _, rows, limits) in zip(table, requests, strict=False):
-        numbers[:_ROWS_SIZE], numbers[_ROWS_SIZE:] = (
-            rows.ravel(),
-            (*limits, model is not day_one_model(), True),
-        )
+        numbers[:_ROWS_SIZE] = rows.ravel()
+        numbers[_ROWS_SIZE:] = (*limits, model is not day_one_model(), True)
     return table
 
 
 def _fixed(model: AdaptiveModel, tuning: Tuning | None) -> tuple[Packed, Packed]:
-    return model._packed, _constants(tuning or _tuning_after(model.days))
+    return model._packed, _constants(tuple(map(float, tuning)) if tuning else _tuning_after(model.days))
 
 
 _tuning_after = lru_cache(maxsize=1024)(tuning_after)
@@ -114,8 +112,8 @@ _curves_of = jax.jit(curves_of)
 
 
 @lru_cache(maxsize=256)
-def _constants(tuning: Tuning) -> Packed:
-    tuning = Tuning(*np.array(tuning, float))
+def _constants(numbers: tuple[float, ...]) -> Packed:
+    tuning = Tuning(*np.array(numbers, float))
     return pack((tuning, _curves_of(tuning)))
 
 

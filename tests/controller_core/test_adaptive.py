@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from controller_core import adaptive
 from controller_core.decide import decide, decide_many
 from controller_core.decision import DECISION_WINDOW_S, Case
+from controller_core.optimiser.tuning import DAY_ONE
 from controller_core.predictor.model import day_one_model
 from controller_core.records import Boluses, History, Meals, Override
 from tests.support.lives import learned, until
@@ -110,6 +111,17 @@ def test_many_at_once_equal_each_alone():
     del together[3], alone[3]
     for first, second in zip(together, alone, strict=True):
         np.testing.assert_array_equal(first.proposal.forecast.mean_mg_dl, second.proposal.forecast.mean_mg_dl)
+
+
+@pytest.mark.parametrize("number", [float, np.array])
+def test_a_tuning_of_ones_own_moves_the_brake(number):
+    case = Case(history(wavy(220)), therapy(), None, NOW_S)
+    own = DAY_ONE._make(map(number, DAY_ONE))
+    rates = [
+        adaptive.propose_many([case], tuning)[0].rate_u_per_h
+        for tuning in (None, own, own._replace(brake_floor_mg_dl=number(200.0)))
+    ]
+    assert rates[0] == rates[1] > rates[2]
 
 
 def test_a_plan_that_is_not_finite_spoils_no_other():
