@@ -28,7 +28,7 @@ class Answers:
     def __init__(self) -> None:
         self._unsaved: list[tuple[bytes, float, float, float]] = []
         try:
-            self._database = sqlite3.connect(folder() / "answers.sqlite", _WAIT_S)
+            self._database = sqlite3.connect(folder() / "answers.sqlite", timeout=_WAIT_S)
         except sqlite3.Error:
             self._database = sqlite3.connect(":memory:")
         with suppress(sqlite3.Error):
