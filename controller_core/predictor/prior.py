@@ -168,14 +168,12 @@ def drive_of(prior: Prior, timeline: Timeline, lags: Array, habits: Array | None
 def filter_step(prior: Prior, belief: Belief, drive: Drive) -> tuple[Belief, Array]:
     """Predicts one step and takes in its reading, if any. Also gives its negative log likelihood."""
     unit = np.eye(8)
-    coupling = np.outer(unit[GLUCOSE], unit[SENSITIVITY])
-    a = prior.transition - coupling * drive.insulin_action_mg_dl
-    a_t = prior.transition.T - coupling.T * drive.insulin_action_mg_dl  # `a.T` would transpose at each step
+    a_t = prior.transition.T - np.outer(unit[SENSITIVITY], unit[GLUCOSE]) * drive.insulin_action_mg_dl
     state = _times(belief.state, a_t) + unit[GLUCOSE] * drive.push_mg_dl + unit[STOMACH] * drive.eaten_mg_dl
     food = drive.meal_variance + drive.unannounced_variance * (1 + prior.surprise_gain * belief.surprise)
     noise = jnp.where(unit[GLUCOSE] + unit[FAST] > 0, drive.noise_factor, 1.0) * prior.variances
     noise = jnp.where(unit[STOMACH] > 0, food, noise)
-    covariance = _times(_times(a, belief.covariance), a_t) + unit * noise
+    covariance = _times(_times(belief.covariance, a_t).T, a_t) + unit * noise  # A P Aᵀ, as P is symmetric
 
     link = covariance[GLUCOSE] + covariance[SENSOR]
     variance = link[GLUCOSE] + link[SENSOR] + prior.white_variance
