@@ -126,6 +126,7 @@ def _proposal(case: Case, request: Request, plan: Plan, trust: float) -> Proposa
     shown = Forecast(request.start_s, plan.planned_mg_dl, *band, plan.basal_u_per_h)
     # The last bit of a product must not cost a whole pump step when the gate rounds down.
     rate = min(round(plan.basal_u_per_h.item(0), 9), case.therapy.max_basal_u_per_h)
+    personal = bool(request.model.days and trust)
     grounds = Grounds(
         request.limits.target_mg_dl,
         plan.unclipped_ahead_mg_dl,
@@ -134,8 +135,9 @@ def _proposal(case: Case, request: Request, plan: Plan, trust: float) -> Proposa
         plan.sensitivity,
         plan.braked > 0.5,
         plan.last_u_per_h,
+        personal,
     )
     reasons = explain(case, rate, grounds) + ((_faded(trust),) if trust < 1 else ())
-    if not (request.model.days and trust):
+    if not personal:
         reasons += _doubts_of_isf(Scale.of(case.therapy))
     return Proposal(SolveStatus.SOLVED, rate, reasons, regressor, shown)

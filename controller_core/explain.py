@@ -26,10 +26,11 @@ class Grounds(NamedTuple):
     sensitivity: float
     braked: bool = False  # whether the plan wanted more than the braking distance allows
     last_u_per_h: float | None = None
+    personal: bool = True  # whether the correction was learned from this person, and not from the population
 
 
 def explain(case: Case, rate_u_per_h: float, grounds: Grounds) -> tuple[Reason, ...]:
-    target_mg_dl, scheduled_mg_dl, cautious_mg_dl, correction_mg_dl, sensitivity, braked, last = grounds
+    target_mg_dl, scheduled_mg_dl, cautious_mg_dl, correction_mg_dl, sensitivity, braked, last, own = grounds
     scheduled = case.therapy.scheduled_u_per_h(case.now_s)
     numbers = {"rate_u_per_h": rate_u_per_h, "scheduled_u_per_h": scheduled, "target_mg_dl": target_mg_dl}
     if rate_u_per_h > (1 + RATE_SHARE) * scheduled:
@@ -63,10 +64,13 @@ def explain(case: Case, rate_u_per_h: float, grounds: Grounds) -> tuple[Reason, 
     correction = float(correction_mg_dl[_TWO_HOURS])
     if abs(correction) >= CORRECTION_MG_DL:
         way = "higher" if correction > 0 else "lower"
-        message = f"At times like this, glucose has run {abs(correction):.0f} mg/dL {way} two hours on."
+        whose = "" if own else "other people's "
+        message = (
+            f"At times like this, {whose}glucose has run {abs(correction):.0f} mg/dL {way} two hours on."
+        )
         reasons.append(Reason("learned_pattern", message, {"correction_mg_dl": round(correction, 1)}))
     if abs(sensitivity - 1) >= SENSITIVITY_SHARE:
-        message = f"Insulin has lately had {sensitivity:.0%} of its usual effect."
+        message = f"The readings suggest that insulin has {sensitivity:.0%} of its usual effect."
         reasons.append(Reason("sensitivity", message, {"sensitivity": round(sensitivity, 3)}))
     return tuple(reasons)
 

@@ -124,6 +124,15 @@ def test_a_tuning_of_ones_own_moves_the_brake(number):
     assert rates[0] == rates[1] > rates[2]
 
 
+def test_a_pattern_is_called_the_persons_own_only_once_it_is_learned():
+    def said(model):
+        cases = [until(learned(), learned().now_s - 3600 * hour)._replace(model=model) for hour in range(24)]
+        reasons = [reason for one in adaptive.propose_many(cases) for reason in one.reasons]
+        return {"other people's" in one.message for one in reasons if one.code == "learned_pattern"}
+
+    assert (said(None), said(learned().model)) == ({True}, {False})
+
+
 def test_a_plan_that_is_not_finite_spoils_no_other():
     sound = Case(history(wavy(220)), therapy(), None, NOW_S)
     _, broken, after = decide_many([sound, with_bolus(sound, 3600, np.inf), sound])
