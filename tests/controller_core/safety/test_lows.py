@@ -1,0 +1,46 @@
+"""Which witness of a low counts, and for how long."""
+
+from tests.support.situations import (
+    RISING,
+    alerts,
+    codes,
+    command,
+    outcome,
+    sensor_of,
+    series,
+    verdict,
+)
+
+
+def test_a_low_sensor_that_was_taken_off_holds_zero_for_thirty_minutes():
+    assert outcome(named=sensor_of(2, series(60, 61, 62, end=-25))) == (0, 5, "suspended", "low")
+    assert verdict(named=sensor_of(2, series(60, 61, 62, end=-30))) == "recent_low"
+    assert alerts(named=sensor_of(2, series(60, 61, 62, end=-31))) == []
+
+
+def test_a_fall_is_seen_past_a_reading_that_is_stamped_ahead():
+    assert verdict([*series(100, 90, 80), (4, 255)]) == "predicted_low"
+
+
+def test_a_sensor_at_its_floor_asks_for_a_meter_and_no_more_than_15_g():
+    (alert,) = alerts(series(120, 118, 38))
+    assert "Check with a meter" in alert.message and alert.numbers["carbs_g"] == 15
+
+
+def test_the_wait_after_a_low_counts_from_its_last_reading():
+    reason = command([(-100, 60), (-30, 69), (-20, 70), *RISING]).reasons[0]
+    assert (reason.code, reason.numbers) == ("recent_low", {"since_low_min": 30})
+
+
+def test_a_low_that_is_measured_now_outranks_a_forecast_one_and_one_that_has_gone_quiet():
+    falling, quiet = sensor_of(1, series(110, 95, 80)), sensor_of(2, series(50, 51, 52, end=-20))
+    assert outcome([], named=falling + sensor_of(2, series(66, 67, 68))) == (0, 30, "suspended", "low")
+    assert outcome([], named=falling + quiet) == (0, 30, "suspended", "predicted_low")
+    assert codes(alerts([], named=falling + quiet)) == ["low"]
+
+
+def test_only_a_later_sound_stick_closes_the_alert_of_a_low_whose_sensor_went_silent():
+    low = series(60, 61, 62, end=-90)
+    assert codes(alerts(low)) == codes(alerts(low, sticks=[(-99, 120)])) == ["low", "stale_sensor"]
+    assert codes(alerts(low, sticks=[(-70, 69)])) == ["low", "stale_sensor"]
+    assert codes(alerts(low, sticks=[(-70, 70)])) == ["stale_sensor"]
