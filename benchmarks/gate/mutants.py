@@ -1,6 +1,6 @@
 """Mutation test of controller_core/safety: breaks it in one place at a time, and expects a test to fail.
 
-It exits with 1 unless the survivors are exactly those that gate_mutants.toml explains.
+It exits with 1 unless the survivors are exactly those that mutants.toml explains.
 mutmut leaves module constants alone, which here are the thresholds, and cosmic-ray starts a process for
 each mutant. This one swaps the code in memory.
 """
@@ -157,7 +157,7 @@ def main() -> None:
     signal.signal(signal.SIGVTALRM, _endless)
     tests = example_tests()
     users = [vars(module) for name, module in sys.modules.items() if name.startswith("tests.")]
-    users.append(vars(import_module("controller_core.decide")))
+    users += [vars(import_module(f"controller_core.{name}")) for name in ("decide", "_one_sensor")]
     sources = {
         name: (ROOT / "controller_core" / "safety" / f"{name}.py").read_text("utf-8") for name in MODULES
     }
