@@ -1,7 +1,11 @@
 """Which witness of a low counts, and for how long."""
 
+import pytest
+from pytest import approx
+
 from tests.support.situations import (
     RISING,
+    SECOND,
     alerts,
     codes,
     command,
@@ -44,3 +48,34 @@ def test_only_a_later_sound_stick_closes_the_alert_of_a_low_whose_sensor_went_si
     assert codes(alerts(low)) == codes(alerts(low, sticks=[(-99, 120)])) == ["low", "stale_sensor"]
     assert codes(alerts(low, sticks=[(-70, 69)])) == ["low", "stale_sensor"]
     assert codes(alerts(low, sticks=[(-70, 70)])) == ["stale_sensor"]
+
+
+@pytest.mark.parametrize(
+    ("readings", "expected"),
+    [
+        ([*series(110, 100, 90, 80, end=-12), (4, 150)], "predicted_low"),
+        ([*series(110, 100, 90, 80, end=-12 - SECOND), (4, 150)], "proposed"),
+        ([(4, 60)], "low"),
+        ([(4, 150)], "too_few_readings"),
+    ],
+)
+def test_what_came_before_a_reading_that_is_stamped_ahead_counts_until_it_is_stale(readings, expected):
+    assert verdict(readings) == expected
+
+
+@pytest.mark.parametrize(
+    ("end", "expected"),
+    [
+        (-12, (0, 30)),
+        (-12 - SECOND, (0, 18 - SECOND)),
+        (-30 + SECOND, (0, SECOND)),
+        (-30 + SECOND / 2, (1, 30)),
+    ],
+)
+def test_zero_is_renewed_until_a_low_is_stale_and_then_runs_out(end, expected):
+    assert outcome(named=sensor_of(2, series(60, 61, 62, end=end)))[:2] == approx(expected, abs=1e-6)
+
+
+def test_a_low_outranks_a_predicted_low_that_was_read_a_little_later():
+    named = sensor_of(1, series(110, 95, 80)) + sensor_of(2, series(66, 67, 68, end=-4))
+    assert verdict([], named=named) == "low"

@@ -2,13 +2,17 @@
 
 import pytest
 
-from controller_core.safety import sensor
+from controller_core.safety import _meter, sensor
 from tests.support.situations import (
     NOW_S,
     RISING,
     SECOND,
     alerts,
+    at,
+    codes,
+    history,
     outcome,
+    sensor_of,
     series,
     verdict,
 )
@@ -73,3 +77,68 @@ def test_how_far_a_sensor_is_followed_after_a_stick(readings, sticks, expected):
 
 def test_a_calibrated_sensor_is_not_moved_down_by_its_old_error():
     assert verdict(series(220, 220, 160, 125, 120, 121, 122, 123), sticks=[(-30, 120)]) == "proposed"
+
+
+@pytest.mark.parametrize(
+    ("sticks", "meter_mg_dl"),
+    [
+        ([(-4.5, 100), (0, 120)], 100),
+        ([(-4.5 - SECOND, 100), (0, 120)], 120),
+        ([(-4, 120), (0, 100)], 100),
+        ([(0.25, 100), (5, 120)], 100),
+    ],
+)
+def test_the_lowest_of_the_newest_few_sticks_counts(sticks, meter_mg_dl):
+    (alert,) = alerts(sticks=sticks)
+    assert alert.code == "meter_disagrees"
+    assert alert.numbers == {"glucose_mg_dl": 180, "meter_mg_dl": meter_mg_dl}
+
+
+def test_a_low_stick_that_is_repeated_holds_zero_from_the_second():
+    assert outcome(sticks=[(-20, 60), (-18, 60)]) == (0, 12, "suspended", "low")
+
+
+@pytest.mark.parametrize(
+    ("readings", "stick", "expected"),
+    [
+        (series(100, 105, 110), (-10, 90), [90, 95, 100]),
+        (series(100, 105, 110), (-10, 120), [100, 105, 110]),  # never up
+        ([(-30, 100), (0, 105)], (-10, 90), [90, 95]),
+        ([(-30 - SECOND, 100), (0, 105)], (-10, 90), [90]),  # no reading to compare
+        # After a low stick, only a sensor that was within 30 mg/dL and has read since is followed.
+        (series(150, 145, 140), (-10, 70), [70, 65, 60]),
+        (series(150, 145, 140), (-10, 69), [69]),
+        (series(90, 100, 110), (-10, 60), [60, 70, 80]),
+        (series(90.5, 100, 110), (-10, 60), [60]),
+        (series(76, 80, 84), (-1, 69), [65, 69, 73]),
+        (series(76, 80, 84), (0, 69), [69]),
+        # A sensor that was off, and steps to within 30 mg/dL, has been calibrated.
+        (series(150, 150, 110), (-10, 80), [150, 150, 110]),
+        (series(150, 150, 111), (-10, 80), [80, 80, 41]),
+        (series(110, 105, 100), (-10, 80), [80, 75, 70]),
+    ],
+)
+def test_the_course_of_the_sensor_is_moved_down_to_the_stick(readings, stick, expected):
+    trace = sensor.recent(history(readings).readings, NOW_S)
+    assert _meter.as_trace(_meter.Stick(at(stick[0]), stick[1]), trace).glucose_mg_dl == expected
+
+
+def test_the_alert_of_a_low_stick_lasts_thirty_minutes_and_blames_no_sensor():
+    low, _ = alerts([], sticks=[(-30, 60)])
+    assert low.code == "low" and low.message.startswith("A finger stick gave 60 mg/dL")
+    assert codes(alerts([], sticks=[(-30 - SECOND, 60)])) == ["stale_sensor"]
+
+
+def test_a_high_stick_neither_ends_nor_lengthens_the_zero_of_a_silent_sensor():
+    assert outcome(series(60, 61, 62, end=-15), sticks=[(0, 120)]) == (0, 15, "fallback", "stale_sensor")
+
+
+def test_a_low_stick_that_the_sensor_has_just_left_behind_is_a_recent_low():
+    assert verdict(series(78, 78, 80, 84), sticks=[(-4, 67)]) == "recent_low"
+
+
+def test_the_alert_compares_a_stick_with_the_sensor_that_the_gate_goes_by():
+    # The sensors agree now, and the second has more recent readings. Moved down by 29, it falls from 72.
+    first = sensor_of(1, [*series(150, 151, 152, end=-300), *series(75, 88, 100)])
+    records = {"named": first + sensor_of(2, series(104, 103, 102, 101)), "sticks": [(-10, 74)]}
+    assert [verdict([], **records)] == codes(alerts([], **records)) == ["predicted_low"]

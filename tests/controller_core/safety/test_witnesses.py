@@ -81,7 +81,7 @@ def test_a_falling_sensor_leads_before_it_is_the_lowest_and_a_rise_counts_for_no
 
 
 def test_of_sensors_that_have_all_gone_silent_the_last_heard_is_named():
-    named = sensor_of(1, series(150, 151, 152, end=-50)) + sensor_of(2, series(180, 181, 182, end=-25))
+    named = sensor_of(1, series(150, 151, 152, end=-50)) + sensor_of(2, [(-90, 180), (-25, 182)])
     assert "25 min" in command([], named=named).reasons[0].message
 
 
@@ -98,3 +98,21 @@ def test_a_high_outlasts_its_sensor_by_thirty_minutes():
 def test_a_slow_sensor_whose_reading_is_due_keeps_an_old_one_from_alerting():
     named = sensor_of(1, series(150, 151, 152, every=15, end=-14)) + sensor_of(2, series(150, 151, end=-60))
     assert alerts([], named=named) == []
+
+
+LEVEL = series(160, 160, 160, 160)
+
+
+@pytest.mark.parametrize(
+    ("other", "leads"),
+    [
+        (series(155, 155, 155), False),  # it agrees, and has fewer readings
+        (series(154.5, 154.5, 154.5), True),
+        (series(180, 175, 170), True),  # 150 in twenty minutes
+        (series(100, 100, 100, end=-20), True),
+        (series(100, 100, 100, end=-20 - SECOND), False),
+        (series(100, 100, 100, end=-150), False),
+    ],
+)
+def test_a_sensor_leads_if_it_is_over_5_lower_and_read_in_the_last_twenty_minutes(other, leads):
+    assert shown(sensor_of(1, LEVEL) + sensor_of(2, other))[-1] == (other if leads else LEVEL)[-1]
