@@ -55,6 +55,27 @@ def test_the_forecast_warns_up_to_an_hour_ahead():
     assert alerts(wish=forecasting(*[100] * 12, 50, start_s=NOW_S + 1)) == []
 
 
+def test_a_forecast_without_a_sensor_warns_of_nothing():
+    assert codes(alerts([], forecasting(50, 50))) == ["stale_sensor", "fallback"]
+
+
+@pytest.mark.parametrize(
+    ("readings", "code", "minutes"),
+    [
+        (series(114, 100, 94, 84), "predicted_low", 15),  # 30 mg/dL to go, at 2 a minute
+        (series(80, 77.5, 75), "predicted_low", 42),
+        (series(80, 100, 90, 80), "predicted_low", None),  # level over 15 minutes
+        ([(0, 80)], "predicted_low", None),
+        (series(80, 77.5, 75, end=-21), "predicted_low", 0),
+        (series(80, 70, 60), "low", None),
+        (series(80, 70, 60, end=-21), "low", None),
+    ],
+)
+def test_a_predicted_low_says_how_soon_it_reaches_54(readings, code, minutes):
+    first = alerts(readings, forecasting(60, 60))[0]
+    assert (first.code, first.numbers.get("very_low_in_min")) == (code, minutes)
+
+
 def test_a_low_stays_open_when_the_sensor_stops():
     assert codes(alerts(series(60, 63, 66, end=-30))) == ["low", "stale_sensor"]
     assert codes(alerts(series(60, 63, 66, end=-25 * 60))) == ["low", "stale_sensor"]
@@ -139,5 +160,6 @@ def test_a_suspension_is_no_alert_and_hides_no_broken_controller():
 def test_advice_speaks_of_no_dose_that_it_gives():
     advisory = {"advisory": True}
     (alert,) = alerts(wish=FAILED, settings=advisory)
-    assert alert.code == "fallback" and alert.message.startswith("No advice on basal can be worked out.")
-    assert "U/h" in alerts(wish=FAILED)[0].message and "U/h" not in alert.message
+    assert alert.code == "fallback"
+    assert alert.message == "No advice on basal can be worked out. The controller failed."
+    assert "U/h" in alerts(wish=FAILED)[0].message

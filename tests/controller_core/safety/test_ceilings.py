@@ -39,7 +39,8 @@ def test_the_insulin_limit_counts_what_the_command_would_add():
 @pytest.mark.parametrize(("minute", "rate"), [(5, 1), (-120, 1), (-120 - SECOND, 3), (5 + SECOND, 3)])
 def test_no_raise_while_food_that_treats_a_low_is_absorbed(minute, rate):
     records = replace(history(), low_treatments=Meals.from_rows([(at(minute), 15)]))
-    assert gate(Proposal(SolveStatus.SOLVED, 3), records, therapy(), NOW_S, 0).rate_u_per_h == rate
+    result = gate(Proposal(SolveStatus.SOLVED, 3), records, therapy(), NOW_S, 0)
+    assert (result.rate_u_per_h, "low_treatment" in codes(result.reasons)) == (rate, rate == 1)
 
 
 @pytest.mark.parametrize(("percent", "rate"), [(50, 0.5), (150, 1)])
@@ -61,3 +62,19 @@ def test_a_lower_need_is_a_share_of_the_schedule(percent, rate):
     assert (
         gate(Proposal(SolveStatus.NO_DATA), records, therapy(basal_u_per_h=2), NOW_S, 0).rate_u_per_h == rate
     )
+
+
+@pytest.mark.parametrize(
+    ("on_board_u", "limit_u", "rate", "words"),
+    [
+        (-2, 0.5, 2, "must not take it past the limit of 0.5 U"),
+        (0, 0.5, 2, "must not take it past the limit of 0.5 U"),
+        (3.5, 5, 4, "held at its maximum"),
+        (3.75, 5, 3.5, "must not take it past the limit of 5 U"),
+        (5, 5, 1, "must not take it past the limit of 5 U"),
+        (5.01, 5, 1, "5.01 U, over the limit of 5 U"),
+    ],
+)
+def test_the_room_under_the_insulin_limit_is_spread_over_half_an_hour(on_board_u, limit_u, rate, words):
+    result = gate(Proposal(SolveStatus.SOLVED, 9), history(), therapy(max_iob_u=limit_u), NOW_S, on_board_u)
+    assert result.rate_u_per_h == rate and words in result.reasons[0].message

@@ -68,6 +68,12 @@ def test_a_fallback_says_why_and_what_runs():
     assert (runs.code, runs.numbers) == ("fallback", {"scheduled_u_per_h": 1})
 
 
+@pytest.mark.parametrize(("wish", "why"), [(0.95, "proposed"), (1, "fallback")])
+def test_a_fallback_takes_only_a_cut_from_the_controller(wish, why):
+    result = command(STALE, wish)
+    assert (result.rate_u_per_h, codes(result.reasons)) == (wish, ["stale_sensor", why])
+
+
 def test_a_low_outranks_a_failed_solve():
     assert outcome(LOW, FAILED) == (0, 30, "suspended", "low")
     assert codes(command(LOW, FAILED).reasons) == ["low", "solver_failed"]

@@ -79,3 +79,29 @@ def test_zero_is_renewed_until_a_low_is_stale_and_then_runs_out(end, expected):
 def test_a_low_outranks_a_predicted_low_that_was_read_a_little_later():
     named = sensor_of(1, series(110, 95, 80)) + sensor_of(2, series(66, 67, 68, end=-4))
     assert verdict([], named=named) == "low"
+
+
+@pytest.mark.parametrize(
+    ("end", "other", "expected"),
+    [
+        (-30, RISING, ["low"]),
+        (-30 - SECOND, RISING, []),
+        # Both are silent. Readings within one round of each other say nothing of which came later.
+        (-90, series(150, 151, 152, end=-85), ["low", "stale_sensor"]),
+        (-90, series(150, 151, 152, end=-85 + SECOND), ["stale_sensor"]),
+    ],
+)
+def test_when_another_sensor_closes_the_alert_of_a_low(end, other, expected):
+    assert codes(alerts(other, named=sensor_of(2, series(60, 61, 62, end=end)))) == expected
+
+
+@pytest.mark.parametrize(
+    ("mg_dl", "end", "words"),
+    [
+        (60, -20, "About 15 g of fast carbohydrate would treat it."),
+        (60, -20 - SECOND, "The sensor went silent 20 minutes ago"),
+        (39, -20, "Some sensors send this for an error."),
+    ],
+)
+def test_the_alert_of_a_low_calls_its_sensor_silent_after_twenty_minutes(mg_dl, end, words):
+    assert words in alerts([(end, mg_dl)])[0].message

@@ -121,3 +121,28 @@ def test_an_earlier_cut_outlives_only_a_fault_that_blinds_the_controller():
     cut = {"commands": [(-5, 0.2, 30)]}
     assert command(STALE, **cut).rate_u_per_h == 0.2
     assert command(pump=[report(0, log_complete=False)], **cut).rate_u_per_h == 1
+
+
+def test_each_warning_carries_its_numbers():
+    pump = [report(0, reservoir_u=9, battery_percent=8, scheduled_u_per_h=1.051)]
+    assert [alert.numbers for alert in alerts(pump=pump)] == [
+        {"reservoir_u": 9},
+        {"battery_percent": 8},
+        {"pump_u_per_h": 1.051, "scheduled_u_per_h": 1},
+    ]
+
+
+def test_another_pump_that_reports_at_the_same_instant_hides_no_alert():
+    pump = [report(-3, "blocked", reservoir_u=5), report(-3, known=False)]
+    assert codes(alerts(pump=pump)) == ["pump_blocked", "unknown_pump", "low_reservoir"]
+
+
+def test_a_stop_that_ended_at_this_instant_is_a_recent_stop():
+    assert outcome(pump=[report(0, "stopped"), report(0)]) == (2, 30, "closed_loop", "recent_stop")
+
+
+@pytest.mark.parametrize("advisory", [False, True])
+def test_the_alert_about_another_pump_speaks_of_its_rate_only_when_dosing(advisory):
+    stopped, other = alerts(pump=[report(0, "stopped", known=False)], settings={"advisory": advisory})
+    assert (stopped.code, other.code) == ("pump_stopped", "unknown_pump")
+    assert ("no more than its own schedule" in other.message) != advisory

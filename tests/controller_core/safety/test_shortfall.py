@@ -4,11 +4,14 @@ import pytest
 
 from controller_core.records import PastTherapy
 from tests.support.situations import (
+    SECOND,
     alerts,
     at,
     codes,
+    command,
     outcome,
     report,
+    schedule,
     series,
     therapy,
     verdict,
@@ -16,7 +19,7 @@ from tests.support.situations import (
 
 
 def every_five(minutes, rate, end=0):
-    return [(minute, rate, 30) for minute in range(end - minutes, end + 1, 5)]
+    return [(end - ago, rate, 30) for ago in range(minutes, -1, -5)]
 
 
 @pytest.mark.parametrize(
@@ -61,7 +64,7 @@ def test_missed_insulin_is_made_up_gently_for_two_hours():
 
 
 def test_a_shortfall_is_told_by_its_newest_rates_and_only_while_it_lasts():
-    commands = every_five(40, 2, end=-20) + every_five(15, 3)
+    commands = every_five(55, 4, end=-5) + every_five(0, 3)
     (alert,) = alerts(commands=commands, deliveries=every_five(55, 1, end=-5) + every_five(0, 0.5), wish=3)
     assert alert.numbers == {"delivered_u_per_h": 0.5, "commanded_u_per_h": 3} and "only 0.5" in alert.message
     (alert,) = alerts(commands=commands, deliveries=every_five(60, 0), wish=3)
@@ -95,3 +98,80 @@ def test_a_pump_that_says_it_has_stopped_is_not_also_silent():
     assert codes(alerts(pump=[report(-1, "stopped")], **unconfirmed)) == ["pump_stopped"]
     assert codes(alerts(pump=[report(-1)], **unconfirmed)) == ["silent_pump"]
     assert alerts(pump=[report(-60)], settings={"advisory": True}) == []
+
+
+def short(**records):
+    return "under_delivery" in codes(alerts(**records))
+
+
+@pytest.mark.parametrize(
+    ("commands", "deliveries", "expected"),
+    [
+        # A raise is asked for until its reading is stale.
+        (every_five(40, 4, end=-12), every_five(60, 2), True),
+        (every_five(40, 4, end=-12 - SECOND), every_five(60, 2), False),
+        # A cut lasts 30 minutes. Then come one round for the adapter and five checks.
+        ([(-55, 0.2, 30)], every_five(55, 0.2), False),
+        ([(-55 - SECOND, 0.2, 30)], every_five(55, 0.2), True),
+        # A reported rate counts for its duration and one round more.
+        (every_five(60, 1), [(-20, 0, 15)], True),
+        (every_five(60, 1), [(-20 - SECOND, 0, 15)], False),
+        (every_five(60, 1), [(-155, 0, 180)], True),
+        # A pump is judged from its first report until 35 minutes after its last.
+        (every_five(60, 4), every_five(15, 1), False),
+        (every_five(25, 4), [(-35, 1, 10)], True),
+        (every_five(25, 4), [(-35 - SECOND, 1, 10)], False),
+    ],
+)
+def test_which_checks_count_towards_the_five(commands, deliveries, expected):
+    assert short(commands=commands, deliveries=deliveries) == expected
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "expected"), [(-45, -15, False), (-45 + SECOND, -15, True), (-45, -15 - SECOND, True)]
+)
+def test_a_suspension_excuses_the_checks_at_both_its_ends(start, end, expected):
+    # The checks at 55, 50, 5 and 0 minutes ago are short in any case.
+    records = {"commands": every_five(60, 1), "deliveries": every_five(60, 0)}
+    assert short(**records, overrides=[("suspend", start, end)]) == expected
+
+
+@pytest.mark.parametrize(
+    ("past", "advisory", "expected"),
+    [
+        ([(-25, True)], False, True),
+        ([(-25 + SECOND, True)], False, False),
+        ([(-70, True), (-15, False), (-10, True)], False, False),
+        ([(-1, False)], True, False),
+    ],
+)
+def test_only_the_time_since_dosing_last_began_is_judged(past, advisory, expected):
+    records = {"commands": every_five(60, 1), "deliveries": every_five(60, 0)}
+    past = [PastTherapy(at(until), therapy(advisory=was)) for until, was in past]
+    assert short(**records, past=past, settings={"advisory": advisory}) == expected
+
+
+@pytest.mark.parametrize(("given", "expected"), [(1.49, (2, "under_delivery")), (1.5, (3, "proposed"))])
+def test_the_loop_opens_under_three_quarters_of_the_schedule(given, expected):
+    records = {"commands": every_five(60, 4), "deliveries": every_five(60, given)}
+    assert outcome(**records, settings={"basal_u_per_h": 2})[::3] == expected
+
+
+@pytest.mark.parametrize("basal", [2, schedule(h0000=2, h1150=1)])
+def test_a_shortfall_of_105_minutes_ago_still_limits_a_raise_whatever_the_schedule_is_now(basal):
+    deliveries = every_five(60, 1, end=-105) + every_five(100, 2)
+    result = command(
+        wish=4, commands=every_five(165, 2), deliveries=deliveries, settings={"basal_u_per_h": basal}
+    )
+    assert codes(result.reasons)[:2] == ["recent_stop", "limited_raise"]
+
+
+def test_a_fallback_for_a_shortfall_that_has_since_ended_is_no_alert():
+    records = {"commands": every_five(60, 1), "deliveries": [*every_five(60, 0), (1, 1, 30)]}
+    assert verdict(**records) == "under_delivery"
+    assert alerts(**records, wish=3, minute=1) == []
+
+
+@pytest.mark.parametrize(("first", "rate"), [(-180, 2), (-180 - SECOND, 3)])
+def test_the_gate_follows_a_high_across_a_gap_for_three_hours(first, rate):
+    assert command([(first, 260), *series(280, 282, 284)], boluses=[(-90, 2)]).rate_u_per_h == rate
