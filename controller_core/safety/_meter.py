@@ -1,10 +1,11 @@
 """Finger sticks: a second witness, which can only ever speak for less insulin."""
 
 from bisect import bisect_right
+from itertools import pairwise
 from typing import NamedTuple
 
 from controller_core import limits
-from controller_core.decision import Reason
+from controller_core.decision import STEP_S, Reason
 from controller_core.records import History
 from controller_core.safety import sensor
 from controller_core.safety.sensor import Trace
@@ -14,6 +15,8 @@ COUNTS_S = 60 * 60.0
 # A sound sensor is within 20 mg/dL or 20% of blood, and lags it. Past half as much again, it is off.
 OFF_MG_DL = 30.0
 OFF_SHARE = 0.3
+# Blood glucose seldom falls by more than this in five minutes.
+QUICKEST_FALL_MG_DL = 20.0
 
 
 class Stick(NamedTuple):
@@ -57,10 +60,20 @@ def as_trace(stick: Stick, trace: Trace) -> Trace:
         stick_is_low and (then_mg_dl > _highest_agreeing_mg_dl(stick) or trace.time_s[-1] <= stick.time_s)
     ):
         return Trace([stick.time_s], [stick.glucose_mg_dl])
-    if trace.glucose_mg_dl[-1] <= _highest_agreeing_mg_dl(stick) < then_mg_dl:  # it has been calibrated
+    agrees_again = trace.glucose_mg_dl[-1] <= _highest_agreeing_mg_dl(stick) < then_mg_dl
+    if agrees_again and _calibrated(trace, stick.time_s):
         return trace
     over_mg_dl = max(then_mg_dl - stick.glucose_mg_dl, 0.0)
     return Trace(trace.time_s, [mg_dl - over_mg_dl for mg_dl in trace.glucose_mg_dl])
+
+
+def _calibrated(trace: Trace, since_s: float) -> bool:
+    """Has the sensor stepped down too quickly for glucose? A slower fall may be real."""
+    return any(
+        before - after > QUICKEST_FALL_MG_DL * max((after_s - before_s) / STEP_S, 1.0)
+        for (before_s, before), (after_s, after) in pairwise(zip(*trace, strict=True))
+        if after_s > since_s + sensor.JITTER_S
+    )
 
 
 def _highest_agreeing_mg_dl(stick: Stick) -> float:

@@ -34,6 +34,12 @@ def test_a_finger_stick_stops_a_raise_until_the_sensor_agrees(bench):
     assert bench.live(203, 198, 194) == [1, 1, 4] and bench.alerts() == []
 
 
+def test_a_real_fall_after_a_finger_stick_is_not_taken_for_a_calibration(bench):
+    bench.live(190, 180, 170, 160, 150, 145, 140)
+    STICKS["own route"](bench, 80)
+    assert bench.live(133, 125, 117, 109) == [0] * 4 and bench.alerts() == ["low"]
+
+
 def test_a_high_finger_stick_ends_no_low(bench):
     bench.live(55)
     STICKS["own route"](bench, 250)

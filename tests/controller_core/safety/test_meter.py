@@ -50,6 +50,29 @@ def test_a_sensor_that_was_calibrated_to_a_stick_is_believed_again():
     assert verdict(series(200, 200, 170, 140, 125, 126, 127, 128), sticks=[(-30, 120)]) == "proposed"
 
 
+@pytest.mark.parametrize("last", [111, 110, 109])
+def test_a_steady_fall_to_the_stick_is_not_taken_for_a_calibration(last):
+    assert verdict(series(150, 145, 140, 134, 128, 122, 116, last), sticks=[(-25, 80)]) == "low"
+
+
+@pytest.mark.parametrize(
+    ("readings", "calibrated"),
+    [
+        (series(130, 130, 109.5), True),
+        (series(130, 130, 110), False),
+        (series(130, 130, 109.5, every=1), True),
+        (series(130, 130, 110, every=1), False),
+        (series(170, 170, 109.5, every=15), True),
+        (series(170, 170, 110, every=15), False),
+        # The step must come after the reading that the stick was compared with.
+        ([(-5, 160), (-0.5, 120), (0, 110)], False),
+    ],
+)
+def test_only_a_step_of_over_20_in_five_minutes_is_a_calibration(readings, calibrated):
+    trace = sensor.recent(history(readings).readings, NOW_S)
+    assert (_meter.as_trace(_meter.Stick(at(-1), 80), trace) == trace) == calibrated
+
+
 def test_a_low_stick_needs_no_sensor():
     assert sensor.low(sensor.Trace([], []), NOW_S) is None
     assert outcome([], sticks=[(0, 50)])[:3] == (0, 30, "suspended")
