@@ -26,6 +26,8 @@ SURELY_STUCK = (
     (40.0, 0.0, 74.5 * 60, 0),  # 40 and under is how sensors say "low"
     (40.0, sensor.STUCK_RANGE_MG_DL, 174.5 * 60, 0),
 )
+# The slowest of these needs three hours of readings, and a slow sensor leaves a gap at either end.
+LONGEST_S = 3 * 3600.0 + 2 * sensor.MAX_GAP_S
 
 
 class Sensors(NamedTuple):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from controller_core import limits
 from controller_core.basal_run import _live_commands, basal_run
 from controller_core.decision import STEP_S, Reason
-from controller_core.records import Floats, History
+from controller_core.records import Floats, History, TempBasals
 from controller_core.safety import sensor
 from controller_core.safety.sensor import Trace
 from controller_core.therapy import Therapy
@@ -18,7 +18,8 @@ from controller_core.therapy import Therapy
 SHORT_SHARE = 0.25
 # Deliveries are looked at every five minutes. This many short ones in a row are more than a slow adapter.
 SHORT_SAMPLES = 5
-_AGES_S = np.arange(sensor.LOOK_BACK_S + STEP_S, -1, -STEP_S)
+# A shortfall counts for two hours after its last check, so the checks before that one must be seen too.
+_AGES_S = np.arange(sensor.LOOK_BACK_S + SHORT_SAMPLES * STEP_S, -1, -STEP_S)
 _COMMAND_S = 60 * limits.COMMAND_DURATION_MIN
 
 # The consensus "extended hyperglycaemia": over 250 mg/dL for two hours.
@@ -44,8 +45,9 @@ def shortfall(history: History, therapy: Therapy, now_s: float, own_u_per_h: flo
     start_s = now_s - _AGES_S.item(0) - _COMMAND_S
     deliveries, commands = history.deliveries, _live_commands(history, therapy)
     ran, sent = deliveries._span(start_s, now_s), commands._span(start_s, now_s)
-    if therapy.advisory or deliveries.rate_u_per_h[ran].tobytes() == commands.rate_u_per_h[sent].tobytes():
+    if therapy.advisory or _as_bytes(deliveries, ran) == _as_bytes(commands, sent):  # the pump obeyed exactly
         return Shortfall()
+    ran = slice(max(ran.start - 1, 0), ran.stop)  # an older delivery may still be running
     deliveries, commands, times_s = deliveries[ran], commands[sent], now_s - _AGES_S
     if not (len(deliveries) and len(commands)):
         return Shortfall()
@@ -79,6 +81,10 @@ def shortfall(history: History, therapy: Therapy, now_s: float, own_u_per_h: flo
     message = f"The pump {what}, though it was asked for {asked_u_per_h:g} U/h. Check it and its limits."
     numbers = {"delivered_u_per_h": given_u_per_h, "commanded_u_per_h": asked_u_per_h}
     return Shortfall(Reason("under_delivery", message, numbers), bool(starved[-1]), starved_s)
+
+
+def _as_bytes(rates: TempBasals, rows: slice) -> list[bytes]:
+    return [column[rows].tobytes() for column in vars(rates).values()]
 
 
 def _newest(

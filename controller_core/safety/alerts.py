@@ -19,7 +19,7 @@ from controller_core.safety._shortfall import SHOWN_AGES_S as SHOWN_AGES_S
 from controller_core.safety.sensor import Trace
 from controller_core.therapy import Therapy
 
-# Long enough to see a lasting high across a gap in the readings.
+# A predicted low stays open for this long after the sensor has gone quiet.
 LOOK_BACK_S = 3 * 3600.0
 # A low or a high does not end because the sensor has gone quiet.
 OUTLASTS_SENSOR_S = 30 * 60.0
@@ -54,8 +54,8 @@ def open_alerts(history: History, therapy: Therapy, now_s: float, decision: Deci
     """
     if decision and now_s >= decision.time_s + 60 * decision.command.duration_min:
         decision = None
-    seen = _sensors.sensors(history, now_s, LOOK_BACK_S)
-    pooled = sensor.recent(history.readings, now_s, LOOK_BACK_S)
+    seen = _sensors.sensors(history, now_s, _sensors.LONGEST_S)
+    pooled = sensor.recent(history.readings, now_s, _sensors.LONGEST_S)
     due = any(_next_reading_due(trace, now_s) for trace in seen.traces)
     stale = None if due else sensor.stale(pooled, now_s)
     trace = seen.lead

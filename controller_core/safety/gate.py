@@ -16,8 +16,6 @@ from controller_core.therapy import Therapy
 COMMAND_S = 60 * limits.COMMAND_DURATION_MIN
 # A cut with less than this to run has ended. It keeps rounding error from becoming a command.
 ENDED_S = 1.0
-# The slowest rules, about a stuck sensor and a lasting high, need this much of the past.
-_LOOK_BACK_S = 3 * 3600.0
 
 _FAILURES = {
     SolveStatus.SOLVED: "gave a rate that is not a number",
@@ -50,7 +48,7 @@ def gate(
 
     `faults` are reasons against a raise that only the caller can know.
     """
-    seen = _sensors.sensors(history, now_s, _LOOK_BACK_S)
+    seen = _sensors.sensors(history, now_s, _sensors.LONGEST_S)
     trace = _since(seen.lead, now_s - sensor.LOOK_BACK_S)
     schedule = therapy.basal_changes(now_s, now_s + COMMAND_S)
     own_u_per_h = _ceilings.lowered_schedule_u_per_h(history, therapy, now_s)

@@ -184,6 +184,16 @@ def test_a_schedule_that_steps_a_few_minutes_late_is_no_mismatch(bench_with):
         assert bench.alerts() == []
 
 
+def test_a_zero_that_runs_for_hours_stays_a_shortfall(bench_with):
+    bench, opened = bench_with(), []
+    bench.send("POST", "/delivery", {"time": bench.stamp(), "rate_u_per_h": 0, "duration_min": 360})
+    for glucose in steady(40):
+        bench.true_s += 300
+        rate = bench.read(glucose)["rate_u_per_h"]
+        opened.append(rate == 1 and "under_delivery" in bench.alerts())
+    assert all(opened[7:])
+
+
 @pytest.mark.parametrize(("share", "lasts_min"), [(0, 30), (0, 5), (0.5, 30)])
 def test_deliveries_that_keep_falling_short_open_an_alert(bench_with, share, lasts_min):
     """From an adapter that speaks HTTP and sends no status."""

@@ -88,7 +88,7 @@ def test_a_low_stays_open_when_the_sensor_stops():
 def test_two_hours_over_250_is_a_lasting_high():
     (alert,) = alerts(HIGH)
     assert (alert.code, alert.numbers) == ("lasting_high", {"glucose_mg_dl": 328})
-    for first, expected in ((-119.5, 1), (-119.5 + SECOND, 0), (-180, 1), (-180 - SECOND, 0)):
+    for first, expected in ((-119.5, 1), (-119.5 + SECOND, 0), (-220, 1), (-220 - SECOND, 0)):
         assert len(alerts([(first, 250.5), *HIGH[1:]])) == expected
     assert alerts([*HIGH, (-62, 250)]) == []
 

@@ -116,7 +116,11 @@ def short(**records):
         # A reported rate counts for its duration and one round more.
         (every_five(60, 1), [(-20, 0, 15)], True),
         (every_five(60, 1), [(-20 - SECOND, 0, 15)], False),
-        (every_five(60, 1), [(-155, 0, 180)], True),
+        (every_five(60, 1), [(-300, 0, 360)], True),
+        # The right rates do not make up for wrong times or durations.
+        ([(-70, 0, 30)], [(-70, 0, 30)], False),
+        ([(-70, 0, 30)], [(-70, 0, 120)], True),
+        ([(-35, 0, 30), (-30, 1, 30)], [(-35, 0, 30), (1, 1, 30)], True),
         # A pump is judged from its first report until 35 minutes after its last.
         (every_five(60, 4), every_five(15, 1), False),
         (every_five(25, 4), [(-35, 1, 10)], True),
@@ -158,12 +162,11 @@ def test_the_loop_opens_under_three_quarters_of_the_schedule(given, expected):
 
 
 @pytest.mark.parametrize("basal", [2, schedule(h0000=2, h1150=1)])
-def test_a_shortfall_of_105_minutes_ago_still_limits_a_raise_whatever_the_schedule_is_now(basal):
-    deliveries = every_five(60, 1, end=-105) + every_five(100, 2)
-    result = command(
-        wish=4, commands=every_five(165, 2), deliveries=deliveries, settings={"basal_u_per_h": basal}
-    )
-    assert codes(result.reasons)[:2] == ["recent_stop", "limited_raise"]
+@pytest.mark.parametrize(("ago", "expected"), [(115, "recent_stop"), (120, "proposed")])
+def test_a_shortfall_limits_a_raise_for_two_hours_whatever_the_schedule_is_now(basal, ago, expected):
+    deliveries = every_five(60, 1, end=-ago) + every_five(ago - 5, 2)
+    records = {"commands": every_five(180, 2), "deliveries": deliveries}
+    assert verdict(wish=4, **records, settings={"basal_u_per_h": basal}) == expected
 
 
 def test_a_fallback_for_a_shortfall_that_has_since_ended_is_no_alert():
@@ -172,6 +175,6 @@ def test_a_fallback_for_a_shortfall_that_has_since_ended_is_no_alert():
     assert alerts(**records, wish=3, minute=1) == []
 
 
-@pytest.mark.parametrize(("first", "rate"), [(-180, 2), (-180 - SECOND, 3)])
-def test_the_gate_follows_a_high_across_a_gap_for_three_hours(first, rate):
+@pytest.mark.parametrize(("first", "rate"), [(-220, 2), (-220 - SECOND, 3)])
+def test_the_gate_follows_a_high_across_a_gap(first, rate):
     assert command([(first, 260), *series(280, 282, 284)], boluses=[(-90, 2)]).rate_u_per_h == rate

@@ -31,6 +31,16 @@ def test_a_flat_sensor_is_an_alert_only_on_firm_evidence(values, every, stuck):
     assert ("stuck_sensor" in codes(alerts(series(*values, every=every)))) == stuck
 
 
+@pytest.mark.parametrize(("every", "count"), [(5, 36), (15, 13)])
+@pytest.mark.parametrize("age", [0, SECOND, 11])
+def test_three_flat_hours_stay_an_alert_while_the_newest_reading_ages(every, count, age):
+    readings = series(*([100, 101] * 18)[:count], every=every, end=-age)
+    assert (codes(alerts(readings)), outcome(readings)[2:]) == (
+        ["stuck_sensor"],
+        ("fallback", "stuck_sensor"),
+    )
+
+
 def test_a_flat_sensor_draws_no_raise_and_loses_no_cut():
     flat = series(*[104, 105, 106] * 4)
     assert outcome(flat) == (1, 30, "closed_loop", "stuck_sensor")
