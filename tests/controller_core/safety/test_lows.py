@@ -105,3 +105,8 @@ def test_when_another_sensor_closes_the_alert_of_a_low(end, other, expected):
 )
 def test_the_alert_of_a_low_calls_its_sensor_silent_after_twenty_minutes(mg_dl, end, words):
     assert words in alerts([(end, mg_dl)])[0].message
+
+
+@pytest.mark.parametrize(("minutes", "is_open"), [(180, True), (180 + SECOND, False)])
+def test_a_predicted_low_stays_open_for_three_hours_of_silence(minutes, is_open):
+    assert ("predicted_low" in codes(alerts(series(110, 95, 80, end=-minutes)))) == is_open

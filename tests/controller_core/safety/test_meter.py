@@ -138,7 +138,7 @@ def test_a_low_stick_that_is_repeated_holds_zero_from_the_second():
         # A sensor that was off, and steps to within 30 mg/dL, has been calibrated.
         (series(150, 150, 110), (-10, 80), [150, 150, 110]),
         (series(150, 150, 111), (-10, 80), [80, 80, 41]),
-        (series(110, 105, 100), (-10, 80), [80, 75, 70]),
+        (series(110, 85, 84), (-10, 80), [80, 55, 54]),  # it was not off
     ],
 )
 def test_the_course_of_the_sensor_is_moved_down_to_the_stick(readings, stick, expected):

@@ -169,6 +169,12 @@ def test_a_shortfall_limits_a_raise_for_two_hours_whatever_the_schedule_is_now(b
     assert verdict(wish=4, **records, settings={"basal_u_per_h": basal}) == expected
 
 
+@pytest.mark.parametrize(("issued", "expected"), [(-175, "recent_stop"), (-175 - SECOND, "proposed")])
+def test_deliveries_are_judged_only_if_the_pump_was_commanded_in_the_last_175_minutes(issued, expected):
+    deliveries = every_five(60, 0, end=-115) + every_five(110, 1)
+    assert verdict(commands=[(issued, 1, 30)], deliveries=deliveries) == expected
+
+
 def test_a_fallback_for_a_shortfall_that_has_since_ended_is_no_alert():
     records = {"commands": every_five(60, 1), "deliveries": [*every_five(60, 0), (1, 1, 30)]}
     assert verdict(**records) == "under_delivery"
