@@ -1,14 +1,12 @@
 """Programs written for the last release keep working."""
 
-from pathlib import Path
-
 import pytest
 
-from tests.support.interface import breaks, interface, parse
+from tests.support.interface import RELEASED, breaks, interface, parse
 
 
 def test_no_released_name_argument_flag_or_route_is_gone():
-    released = parse((Path(__file__).parent / "released_interface.txt").read_text("utf-8"))
+    released = parse(RELEASED.read_text("utf-8"))
     assert {"controller_core.decide.decide", "choki serve", "GET /basal"} <= set(released)
     assert list(breaks(released, interface(imported=True))) == []
 

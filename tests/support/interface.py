@@ -1,8 +1,8 @@
 """What programs can rely on: public names, commands and routes, each with its arguments.
 
-`python -m tests.support.interface` prints them. At a release, that output replaces
-tests/released_interface.txt. A line is a name, a colon and the arguments. As in Python, `=` marks an optional
-argument, and those before `*` can be given by position. `>` marks a field of a route's answer.
+At a release, `python -m tests.support.interface` writes them to tests/released_interface.txt. A line is a
+name, a colon and the arguments. As in Python, `=` marks an optional argument, and those before `*` can be
+given by position. `>` marks a field of a route's answer.
 """
 
 import ast
@@ -22,6 +22,7 @@ from service.app import create_app
 from service.settings import Settings
 
 PACKAGES = ("choki", "controller_core", "device_adapters", "service", "trials")
+RELEASED = Path(__file__).parents[1] / "released_interface.txt"
 
 
 def interface(*, imported):
@@ -176,5 +177,9 @@ def _fields(node, document, prefix=""):
 
 
 if __name__ == "__main__":
-    for name, arguments in sorted(interface(imported=False).items()):
-        print(f"{name}:", *arguments)
+    released, today = parse(RELEASED.read_text("utf-8")), interface(imported=True)
+    if broken := list(breaks(released, today)):
+        raise SystemExit("\n".join(broken))
+    # A released name that has moved is only imported where it was, and must stay on the list.
+    names = sorted({*released, *interface(imported=False)})
+    RELEASED.write_text("".join(" ".join([f"{name}:", *today[name]]) + "\n" for name in names), "utf-8")
