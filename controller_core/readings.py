@@ -18,9 +18,8 @@ def usable(readings: Readings, start_s: float, now_s: float) -> Readings:
 
     Of different values at one instant, the lowest counts.
     """
-    time_s = readings.time_s
-    rows = slice(time_s.searchsorted(start_s), time_s.searchsorted(now_s + limits.MAX_FUTURE_S, "right"))
-    time_s, glucose = time_s[rows], readings.glucose_mg_dl[rows]
+    rows = readings._span(start_s, now_s + limits.MAX_FUTURE_S)
+    time_s, glucose = readings.time_s[rows], readings.glucose_mg_dl[rows]
     # On short arrays argmin is several times quicker than min, and it too finds a NaN.
     if len(time_s) and not (
         _valid(glucose.item(glucose.argmin())) and _valid(glucose.item(glucose.argmax()))

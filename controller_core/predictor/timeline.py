@@ -10,7 +10,7 @@ from controller_core.basal_run import basal_run
 from controller_core.decision import LEARNING_WINDOW_S, STEP_S
 from controller_core.local_time import seconds_of_day
 from controller_core.numerics import Array
-from controller_core.records import Floats, History, Readings
+from controller_core.records import Columns, Floats, History, Readings
 from controller_core.therapy import Schedule, Therapy
 
 DAY_STEPS = 288
@@ -98,9 +98,9 @@ def lay_out(
     net = given[1:] - given[:-1] - elapsed_s * scheduled_u_per_h
     np.multiply(net, unit_mg_dl / 3600, out=basal)
 
-    _add(bolus, history.boluses.time_s, history.boluses.units, start_s, now_s + limits.MAX_FUTURE_S)
+    _add(bolus, history.boluses, history.boluses.units, start_s, now_s + limits.MAX_FUTURE_S)
     bolus *= unit_mg_dl
-    _add(carbs, history.meals.time_s, history.meals.carbs_g, start_s, now_s + limits.MAX_MEAL_AHEAD_S)
+    _add(carbs, history.meals, history.meals.carbs_g, start_s, now_s + limits.MAX_MEAL_AHEAD_S)
     carbs *= unit_mg_dl / (_over(therapy.carb_ratio_g_per_u, second) * (scale[2] / stated[2]))
     return rows
 
@@ -121,8 +121,9 @@ def _over(schedule: Schedule, second: Floats) -> Floats | float:
     return schedule.values[0] if len(schedule.values) == 1 else schedule.over(second)
 
 
-def _add(row: Floats, time_s: Floats, amounts: Floats, start_s: float, end_s: float) -> None:
+def _add(row: Floats, records: Columns, amounts: Floats, start_s: float, end_s: float) -> None:
     """Adds each record up to `end_s` to its step. For a day's few, a loop is quicker than array calls."""
-    for record_s, amount in zip(time_s.tolist(), amounts.tolist(), strict=True):
-        if start_s <= record_s <= end_s and (step := int((record_s - start_s) // STEP_S)) < len(row):
+    wanted = records._span(start_s, end_s)
+    for record_s, amount in zip(records.time_s[wanted].tolist(), amounts[wanted].tolist(), strict=True):
+        if (step := int((record_s - start_s) // STEP_S)) < len(row):
             row[step] += amount

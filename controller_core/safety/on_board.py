@@ -25,7 +25,7 @@ def insulin_on_board_u(history: History, therapy: Therapy, now_s: float) -> floa
     area_h = np.interp(now_s - run.edges_s, age_s, left_h)
     basal_u = (run.rate_u_per_h - run.scheduled_u_per_h).dot(area_h[:-1] - area_h[1:])
     # A bolus stamped ahead of now comes from a clock that is ahead, so it counts in full.
-    rows = _rows(history.boluses.time_s, start_s, now_s)
+    rows = history.boluses._span(start_s, now_s + limits.MAX_FUTURE_S)
     shares = np.interp(now_s - history.boluses.time_s[rows], age_s, left)
     return float(basal_u + history.boluses.units[rows].dot(shares))
 
@@ -34,14 +34,10 @@ def carbs_on_board_g(history: History, now_s: float) -> float:
     """Announced carbohydrate not yet absorbed. A meal announced ahead counts once it is due."""
     left_g = 0.0
     for meals in filter(len, (history.meals, history.low_treatments)):
-        for time_s, carbs_g in meals[_rows(meals.time_s, now_s - CARB_DURATION_S, now_s)].rows():
+        for time_s, carbs_g in meals.between(now_s - CARB_DURATION_S, now_s + limits.MAX_FUTURE_S).rows():
             lags = max(now_s - time_s, 0.0) / CARB_LAG_S
             left_g += carbs_g * (1 + lags) * math.exp(-lags)
     return left_g
-
-
-def _rows(time_s: Floats, start_s: float, now_s: float) -> slice:
-    return slice(time_s.searchsorted(start_s), time_s.searchsorted(now_s + limits.MAX_FUTURE_S, "right"))
 
 
 @cache
