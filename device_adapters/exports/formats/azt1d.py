@@ -29,9 +29,5 @@ class Azt1d(Named):
         if extended := _EXTENDED.search(cells[self.bolus_type]):  # the share given at once, of the whole
             self.extend(time_s, (1 - (self.number(extended[1]) or 0) / 100) * (self.number(extended[2]) or 0))
 
-    def finish(self, newest_first: bool) -> None:
-        mended = _basal.in_units(self._all_rates(), self.found, MAX_BASAL_U_PER_H)
-        self.rates, self._timed_rates = [], []
-        for rate in mended:
-            self._add_rate(*rate)
-        super().finish(newest_first)
+    def _all_rates(self) -> list[_basal.Rate]:
+        return _basal.in_units(super()._all_rates(), self.found, MAX_BASAL_U_PER_H)
