@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from controller_core.numerics import Array, jax, jnp, one_kernel
-from controller_core.predictor.prior import INSULIN_IN, TAIL_IN, Prior, Situation, first_tracker, track
+from controller_core.predictor.prior import (
+    INSULIN_IN,
+    TAIL_IN,
+    Prior,
+    Situation,
+    _times,
+    first_tracker,
+    track,
+)
 from controller_core.predictor.timeline import Timeline
 
 
@@ -39,7 +47,7 @@ def with_surplus(situation: Situation, surplus_lags: Array | None) -> Situation:
 
 def advance_insulin(prior: Prior, lags: Array, insulin_mg_dl: Array) -> Array:
     transition = prior.lag_transition[:TAIL_IN, :TAIL_IN]
-    return (transition * lags).sum(axis=1) + np.eye(TAIL_IN)[INSULIN_IN] * insulin_mg_dl
+    return _times(lags, transition.T) + np.eye(TAIL_IN)[INSULIN_IN] * insulin_mg_dl
 
 
 @one_kernel

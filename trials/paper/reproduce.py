@@ -155,7 +155,8 @@ def _scenario(name: str, recipe: Recipe) -> Scenario:
 
 
 def _recipe_for(run: Run, patient: str, recipe: Recipe) -> Recipe:
-    if constants := _holder_constants_for(patient) if run.published_constants else run.shared_constants:
+    constants = _holder_constants_for(patient) if run.published_constants else run.shared_constants
+    if constants:
         fit = replace(recipe.fit, holder_lower_bounds=constants, holder_upper_bounds=constants)
         recipe = replace(recipe, fit=fit)
     return _by_part(recipe) if run.by_part_of_day else recipe
